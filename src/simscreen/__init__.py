@@ -1,0 +1,22 @@
+"""Find the few inputs of a simulator that matter.
+
+The public names are those in ``__all__``. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simscreen.errors import SimscreenError
+
+if TYPE_CHECKING:
+    from simscreen.api import load, screen
+
+__version__ = "0.1.0"
+__all__ = ["SimscreenError", "load", "screen"]
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that workers and `simscreen --help` do not pay for pandas and scipy.
+    if name in ("load", "screen"):
+        return getattr(import_module("simscreen.api"), name)
+    raise AttributeError(f"module 'simscreen' has no attribute {name!r}")

@@ -1,0 +1,81 @@
+"""simscreen from Python."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simscreen.screening.methods import run_screening
+from simscreen.screening.result import ScreeningResult
+from simscreen.simulation.executors import Dispatcher, InProcess
+from simscreen.simulation.models import Model, ModelSpec
+from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.study.config import Responses, ScreeningConfig, Section, Seed
+from simscreen.study.config_file import parse
+from simscreen.study.factor_table import read_factors
+
+if TYPE_CHECKING:
+    from simscreen.stages.finished import FinishedStudy
+
+
+class _Arguments(Section):
+    responses: Responses
+    seed: Seed
+    screening: ScreeningConfig
+
+
+def screen(
+    simulate: Callable[..., Any],
+    factors: Any,
+    responses: Mapping[str, Mapping[str, Any] | None] | Sequence[str],
+    *,
+    method: str | None = None,
+    seed: int = 1,
+    deterministic: bool = False,
+    vectorized: bool = False,
+    **screening: Any,
+) -> ScreeningResult:
+    """Find the important factors. Runs in the calling process and writes nothing.
+
+    Parameters
+    ----------
+    simulate
+        ``simulate(inputs: dict, seed: int)`` returns a dict of responses, or a number if there is one.
+    factors
+        The path of a factor table, a DataFrame with the same columns, or a SALib ``problem`` dict.
+    responses
+        Thresholds by response, as in ``{"y": {"delta0": 2, "delta1": 4}}``. An effect is half the change
+        from a factor's low to its high.
+    method
+        Default: ``"msb"`` when the table has signs, else ``"sparse"``.
+    seed
+        All designs and simulation seeds follow from it.
+    deterministic
+        Whether the same inputs always give the same outputs.
+    vectorized
+        Whether `simulate` takes a DataFrame of runs and an array of seeds, and returns arrays.
+    **screening
+        Any key of the config's ``screening`` section.
+
+    Raises
+    ------
+    SimscreenError
+        For bad input, and when a run fails.
+    """
+    given = {"responses": responses, "seed": seed, "screening": {"method": method, **screening}}
+    arguments = parse(_Arguments, given, "screen()")
+    names = list(arguments.responses)
+    table, notes = read_factors(factors, names)
+    model = Model(simulate, ModelSpec(".", table.names, names, vectorized=vectorized))
+    executor = Dispatcher(InProcess(model), table, vectorized=vectorized, max_failures=1)
+    simulator = ModelSimulator(table, names, executor, MemoryLedger(), seed=arguments.seed, deterministic=deterministic)
+    result = run_screening(table, arguments.responses, arguments.screening, simulator)
+    result.warnings.extend(notes)
+    return result
+
+
+def load(results: str | os.PathLike[str]) -> "FinishedStudy":
+    """Open a finished study from its folder, ``results/<name>``. Needs neither config nor simulator."""
+    from simscreen.stages.finished import FinishedStudy
+
+    return FinishedStudy(Path(results))

@@ -1,0 +1,39 @@
+"""The error that users see, and the wording helpers for it."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+MAX_LISTED_PROBLEMS = 50
+
+
+class SimscreenError(ValueError):
+    """A problem that the user can mend. Its text is the whole message, shown without a traceback."""
+
+
+def refuse(problems: Sequence[str]) -> None:
+    """Raise one error that lists every problem, if there are any."""
+    if len(problems) == 1:
+        raise SimscreenError(problems[0])
+    if problems:
+        lines = [f"- {problem}" for problem in problems[:MAX_LISTED_PROBLEMS]]
+        if len(problems) > len(lines):
+            lines.append(f"- and {len(problems) - len(lines):,} more")
+        raise SimscreenError("\n".join([f"{len(problems):,} problems:", *lines]))
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that proposes the nearest known word, or nothing."""
+    spellings = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), spellings, n=1)
+    return f" Did you mean '{spellings[close[0]]}'?" if close else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names separated by commas, cut short when there are many."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

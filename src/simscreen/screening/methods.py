@@ -1,0 +1,130 @@
+"""Choosing a method, checking that it suits the study, and running it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from simscreen.errors import SimscreenError, counted, listing
+from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.fractional import fractional
+from simscreen.screening.morris import morris
+from simscreen.screening.result import ScreeningResult
+from simscreen.screening.sign_pilot import estimate_signs
+from simscreen.screening.sparse import sparse
+from simscreen.screening.thresholds import Thresholds, resolve_thresholds
+from simscreen.screening.variants import BIFURCATING, bifurcate
+from simscreen.simulation.seam import BudgetExhausted, Simulator
+from simscreen.study import limits
+from simscreen.study.config import ResponseConfig, ScreeningConfig
+from simscreen.study.factors import Factors
+
+METHODS: dict[str, Callable[[Problem, Simulator], Findings]] = dict.fromkeys(BIFURCATING, bifurcate) | {
+    "fractional": fractional,
+    "morris": morris,
+    "sparse": sparse,
+}
+_CONTROLLED = ("csb", "csbx", "msb")
+_USED_BY = {
+    "test": _CONTROLLED,
+    "power_scope": _CONTROLLED,
+    "n0": (*_CONTROLLED, "cheng", "mchx"),
+    "mirrors": ("sb", "msb"),
+    "tau": ("mchx",),
+    "sign_pilot": BIFURCATING,
+    "replications": ("fractional", "morris"),
+    "box_cox": ("fractional",),
+    "trajectories": ("morris",),
+}
+
+
+def choose_method(options: ScreeningConfig, factors: Factors, deterministic: bool) -> str:
+    """The method to use. Raises if the one asked for does not suit the study."""
+    has_signs = (factors.signs != 0).any(axis=0)
+    method = options.method or ("msb" if has_signs.all() or options.sign_pilot else "sparse")
+    if method == "sb" and not deterministic:
+        raise SimscreenError(
+            "screening.method: `sb` has no allowance for noise. Use `msb` (with signs) or `sparse` for a "
+            "stochastic model, or declare the model `deterministic: true` if it is."
+        )
+    if method in BIFURCATING and not has_signs.any() and not options.sign_pilot:
+        raise SimscreenError(
+            f"screening.method: `{method}` needs the factors' signs, and the table has none. Use `sparse`, which "
+            "needs no signs; or add a `sign` column; or set `sign_pilot: plackett-burman`."
+        )
+    if method == "fractional" and options.box_cox and (deterministic or options.replications == 1):
+        raise SimscreenError("screening.box_cox: evens out noise, so it needs a stochastic model and replications.")
+    sizes = {"fractional": limits.FRACTIONAL_FACTORS, "morris": limits.MORRIS_FACTORS, "sparse": limits.FACTORS_IN_FILE}
+    pilot = {"morris": "morris", "plackett-burman": "fractional"}.get(options.sign_pilot or "")
+    unsigned = int((factors.signs == 0).any(axis=1).sum()) if method in BIFURCATING else 0
+    for key, name, count in (("method", method, len(factors)), ("sign_pilot", pilot, unsigned)):
+        if name in sizes and count > sizes[name]:
+            raise SimscreenError(
+                f"screening.{key}: is limited to {sizes[name]:,} factors, and this study has {count:,}. "
+                f"Use {'`msb` with signs' if name == 'sparse' else '`method: sparse`'}."
+            )
+    return method
+
+
+def run_screening(
+    factors: Factors, responses: Mapping[str, ResponseConfig], options: ScreeningConfig, simulator: Simulator
+) -> ScreeningResult:
+    method, names = choose_method(options, factors, simulator.deterministic), list(responses)
+    options = options.model_copy(update={"method": method})
+    simulator.budget = options.max_runs
+    thresholds = resolve_thresholds(responses, simulator, len(factors), open_ended=method == "sb")
+    problem = Problem(
+        factors, names, np.array([t.delta0 for t in thresholds]), np.array([t.delta1 for t in thresholds]), options
+    )
+    pilot_runs = {"thresholds": simulator.runs, "signs": 0}
+    try:
+        if options.sign_pilot and method in BIFURCATING:
+            problem = replace(problem, factors=factors.with_signs(estimate_signs(problem, simulator)))
+            pilot_runs["signs"] = simulator.runs - pilot_runs["thresholds"]
+        findings = METHODS[method](problem, simulator)
+    except BudgetExhausted:
+        findings = Findings.undecided(problem)
+    findings.details["pilot_runs"] = pilot_runs
+    for r, own in enumerate(thresholds):
+        if own.origin == "upper bound":
+            thresholds[r] = _cut_at_upper_bound(findings, r, names[r])
+    findings.warnings += _general_warnings(problem, findings, method)
+    findings.warnings += [text for name, own in zip(names, thresholds, strict=True) if (text := own.explanation(name))]
+    return ScreeningResult(method, simulator.runs, problem.factors, dict(zip(names, thresholds, strict=True)), findings)
+
+
+def _cut_at_upper_bound(findings: Findings, response: int, name: str) -> Thresholds:
+    """Without a threshold, important means larger than every effect that is not yet isolated."""
+    bound = findings.details["upper_bound"][name] or 0.0
+    status, size = findings.status[:, response], np.abs(findings.effect[:, response])
+    status[(status == Status.IMPORTANT) & (size <= bound)] = Status.UNDECIDED
+    smallest = min(size[status == Status.IMPORTANT], default=2 * bound or 1.0)
+    return Thresholds(bound, float(smallest), "upper bound")
+
+
+def _general_warnings(problem: Problem, findings: Findings, method: str) -> list[str]:
+    warnings = []
+    options, factors = problem.options, problem.factors
+    if undecided := int((findings.factor_status == Status.UNDECIDED).sum()):
+        advice = (
+            f"at max_runs = {options.max_runs:,}. Raise it and run again; stored runs are not repeated"
+            if options.max_runs
+            else "at the limit on replications. Move delta0 and delta1 further apart, or lengthen the runs"
+        )
+        warnings.append(f"{counted(undecided, 'factor')} remained undecided {advice}.")
+    defaults = ScreeningConfig()
+    ignored = [
+        f"`{key}`"
+        for key, methods in _USED_BY.items()
+        if method not in methods and getattr(options, key) != getattr(defaults, key)
+    ]
+    if ignored:
+        warnings.append(f"`{method}` does not use {listing(ignored)}.")
+    if method not in BIFURCATING:
+        opposed = (findings.status == Status.IMPORTANT) & (np.fmax(findings.ci_low * factors.signs, findings.ci_high * factors.signs) < 0)
+        for r in np.flatnonzero(opposed.any(axis=0)):
+            names = listing(factors.names[i] for i in np.flatnonzero(opposed[:, r]))
+            warnings.append(
+                f"The stated sign of {names} on {problem.responses[r]} is contradicted. `{method}` does not rely on it."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""Everything between a batch of coded points and its array of outputs."""

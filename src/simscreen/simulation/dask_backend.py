@@ -1,0 +1,126 @@
+"""Runs on Dask workers, each of which keeps the model in child processes of its own."""
+
+import logging
+import multiprocessing
+import os
+import shutil
+import tempfile
+import uuid
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+
+from simscreen.errors import SimscreenError
+from simscreen.simulation.isolation import Workers
+from simscreen.simulation.model_files import ModelFiles, file_hash
+from simscreen.simulation.models import Chunk
+from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome
+from simscreen.study.config import ExecutionConfig
+
+_CLUSTERS = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
+_BYTES_SENT = 200_000_000
+
+
+class _ModelPlugin(WorkerPlugin):
+    """Carries the model's files to every worker, also to one that joins later."""
+
+    def __init__(self, model: ModelFiles, timeout: float | None) -> None:
+        self._spec, self._timeout = model.spec, timeout
+        self._hashes = {name: (str(path), file_hash(path)) for name, path in model.files.items()}
+        small = sum(path.stat().st_size for path in model.files.values()) <= _BYTES_SENT
+        self._files = {n: (p.read_bytes(), p.stat().st_mode) for n, p in model.files.items()} if small else None
+        self._folder: str | None = None
+        self.workers: Workers | None = None
+
+    def setup(self, worker: Any) -> None:
+        multiprocessing.current_process().daemon = False  # or a nanny's worker could not have children
+        spec = self._spec
+        paths = [(Path(path), expected) for path, expected in self._hashes.values()]
+        if not (Path(spec.home).is_dir() and all(p.is_file() and file_hash(p) == h for p, h in paths)):
+            if self._files is None:
+                raise ModelUnusable(f"The model's files are too large to send: the workers must see {spec.home}.")
+            self._folder = tempfile.mkdtemp(prefix="simscreen-model-")
+            # Deep enough that files above the config's folder stay inside the copy.
+            home = Path(self._folder, *Path(spec.home).parts[1:])
+            home.mkdir(parents=True, exist_ok=True)
+            for name, (content, mode) in self._files.items():
+                path = Path(os.path.normpath(home / name))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content)
+                path.chmod(mode)
+            spec = replace(spec, home=str(home))
+        self.workers = Workers(spec, self._timeout)
+
+    def teardown(self, worker: Any) -> None:
+        if self.workers:
+            self.workers.close()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _run_on_worker(plugin_name: str, chunk: Chunk) -> list[Outcome]:
+    plugin = get_worker().plugins[plugin_name]
+    assert isinstance(plugin, _ModelPlugin) and plugin.workers
+    return plugin.workers.run(chunk)
+
+
+class DaskBackend:
+    def __init__(self, model: ModelFiles, execution: ExecutionConfig) -> None:
+        logging.getLogger("distributed").setLevel(logging.ERROR)
+        self._cluster = _start_cluster(execution) if execution.cluster else None
+        try:
+            self._client = Client(self._cluster or execution.scheduler, timeout=15, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SimscreenError(f"execution.scheduler: cannot reach {execution.scheduler}: {error}") from None
+        # One name per study, so that a resumed study replaces the plugin and the processes of a killed one.
+        self._name = f"simscreen-{uuid.uuid5(uuid.NAMESPACE_URL, f'{os.uname().nodename}{Path.cwd()}{model.spec}')}"
+        try:
+            self._client.register_plugin(_ModelPlugin(model, execution.timeout), name=self._name)
+        except ModuleNotFoundError as error:
+            raise SimscreenError(f"The Dask scheduler and its workers need simscreen installed: {error}.") from None
+
+    def capacity(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, chunk: Chunk) -> Future[list[Outcome]]:
+        future: Future[list[Outcome]] = Future()
+
+        def deliver(task: Any) -> None:
+            try:
+                future.set_result(task.result())
+            except KilledWorker:
+                future.set_exception(ChunkFailed("killed its Dask worker"))
+            except (ChunkFailed, SimscreenError) as error:
+                future.set_exception(error)
+            except BaseException as error:
+                future.set_exception(SimscreenError(f"Dask gave up on a run: {error!r}. Finished runs are stored."))
+
+        self._client.submit(_run_on_worker, self._name, chunk, pure=False).add_done_callback(deliver)
+        return future
+
+    def close(self) -> None:
+        try:
+            if self._client.status == "running":
+                self._client.unregister_worker_plugin(self._name)
+        finally:
+            self._client.close()
+            if self._cluster:
+                self._cluster.close()
+
+
+def _start_cluster(execution: ExecutionConfig) -> Any:
+    import dask_jobqueue
+
+    assert execution.cluster is not None
+    kind = getattr(dask_jobqueue, _CLUSTERS.get(execution.cluster, f"{execution.cluster.upper()}Cluster"))
+    if not shutil.which(kind.job_cls.submit_command.split()[0]):
+        raise SimscreenError(f"execution.cluster: the program {kind.job_cls.submit_command} is not on PATH.")
+    try:
+        cluster = kind(**execution.cluster_options)
+    except (TypeError, ValueError) as error:
+        raise SimscreenError(f"execution.cluster_options: {error}") from None
+    cluster.scale(jobs=execution.jobs)
+    return cluster

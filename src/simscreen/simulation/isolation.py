@@ -1,0 +1,104 @@
+"""Worker processes that can each crash, hang or be ended without harming the others."""
+
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import uuid
+from pathlib import Path
+
+import loky
+
+from simscreen.simulation import reaper, worker
+from simscreen.simulation.models import CHUNK_SECONDS, Chunk, ModelSpec
+from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"),
+    "1",
+)
+_OUTPUT_SHOWN = 3_000
+
+
+class _Worker:
+    """A loky pool of one: in a larger pool, one death would take all runs in flight with it."""
+
+    def __init__(self, mark: str, log: Path) -> None:
+        self.mark, self.log = mark, log
+        environment = {**_ONE_THREAD, reaper.MARK: mark, "PYTHONUNBUFFERED": "1"}
+        self.pool = loky.ProcessPoolExecutor(max_workers=1, env=environment)
+
+    def output(self) -> str:
+        if not self.log.exists():
+            return ""
+        with self.log.open("rb") as file:
+            file.seek(max(0, self.log.stat().st_size - _OUTPUT_SHOWN))
+            return file.read().decode(errors="replace").strip()
+
+    def end(self) -> None:
+        reaper.end_marked(self.mark)
+        self.pool.shutdown(wait=False, kill_workers=True)
+
+
+class Workers:
+    """Starts a worker for each thread that calls `run` at the same time."""
+
+    def __init__(self, spec: ModelSpec, timeout: float | None) -> None:
+        self._spec, self._timeout = spec, timeout
+        self._mark = uuid.uuid4().hex
+        self._scratch = Path(tempfile.mkdtemp(prefix="simscreen-"))
+        self._numbers = itertools.count()
+        self._idle: list[_Worker] = []
+        self._lock = threading.Lock()
+        self._closed = False
+        self._reaper = subprocess.Popen(
+            [sys.executable, "-P", reaper.__file__, self._mark, self._scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+            env={key: value for key, value in os.environ.items() if key != reaper.MARK},
+        )
+
+    def run(self, chunk: Chunk) -> list[Outcome]:
+        with self._lock:
+            process = self._idle.pop() if self._idle else None
+        process = process or self._start()
+        # The last run of a chunk may start this much later than the first.
+        grace = CHUNK_SECONDS if len(chunk.seeds) > 1 else 0
+        try:
+            outcomes: list[Outcome] = process.pool.submit(worker.run, chunk).result(
+                self._timeout and self._timeout + grace
+            )
+        except (TimeoutError, loky.BrokenProcessPool) as error:
+            process.end()
+            timed_out = isinstance(error, TimeoutError)
+            cause = f"ran past the timeout of {self._timeout:g} s" if timed_out else "killed its worker process"
+            raise ChunkFailed(cause, process.output()) from None
+        except ChunkFailed:
+            self._idle.append(process)
+            raise
+        outcomes = [o._replace(error_output=process.output()) if o.error else o for o in outcomes]
+        self._idle.append(process)
+        return outcomes
+
+    def _start(self) -> _Worker:
+        with self._lock:
+            if self._closed:
+                raise ChunkFailed("was interrupted")
+            number = next(self._numbers)
+            process = _Worker(f"{self._mark}/{number}/", self._scratch / f"worker-{number}.log")
+            started = process.pool.submit(worker.start, self._spec, process.log)
+        try:
+            started.result()
+        except loky.BrokenProcessPool:
+            raise ModelUnusable(f"Loading the model killed its worker process.\n{process.output()}") from None
+        return process
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        self._reaper.communicate()
+        for process in self._idle:
+            process.pool.shutdown(wait=False, kill_workers=True)

@@ -1,0 +1,131 @@
+"""A simulator that a person starts: pending runs go to a table, and the answers come back in it."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from simscreen.artifacts import from_cell, write_csv
+from simscreen.errors import SimscreenError, counted, listing, refuse
+from simscreen.simulation.outcomes import Outcome
+from simscreen.simulation.run_folder import unique_titles
+from simscreen.simulation.runs import Run
+from simscreen.simulation.store import Store
+from simscreen.study.numbers import Cell, NumberReader, readings
+from simscreen.study.study import Study
+from simscreen.study.tables import as_text, read_table
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
+
+
+class RunsPending(SimscreenError):
+    """Not a mistake: the study waits for a person."""
+
+
+class ManualExecutor:
+    def __init__(self, study: Study, sheet: Path, store: Store, fingerprint: str) -> None:
+        self._study, self._sheet, self._store, self._fingerprint = study, sheet, store, fingerprint
+        self._titles = unique_titles(["run", "seed"], study.factors.names, study.responses)
+        self._response_titles = dict(zip(study.responses, self._titles[-len(study.responses) :], strict=True))
+        self._copies = [path for suffix in _SUFFIXES if (path := sheet.with_suffix(suffix)).exists()]
+        self._listed: set[str] = set()
+        self._answers: dict[str, dict[str, float]] = {}
+
+    def collect(self) -> None:
+        """Store every row that has all its responses."""
+        requests = self._store.requests()
+        problems: list[str] = []
+        for path in self._copies:
+            self._read(path, {name: inputs for name, (_, inputs) in requests.items()}, problems)
+        refuse(problems)
+        complete = {name: row for name, row in self._answers.items() if len(row) == len(self._response_titles)}
+        self._store.answer_requests(complete)
+
+    def _read(self, path: Path, requests: dict[str, dict[str, Any]], problems: list[str]) -> None:
+        def is_header(cells: Sequence[Cell]) -> bool:
+            return len(cells) > 2 and "run" in [as_text(cell).lower() for cell in cells]
+
+        table = read_table(path, is_header, "the column run, as it was written", encoding=self._study.config.encoding)
+        header = [from_cell(title) for title in table.header]
+        columns = {title.lower(): i for i, title in enumerate(header)} | {t: i for i, t in enumerate(header)}
+
+        def cell(cells: Sequence[Cell], title: str) -> Cell:
+            column = columns.get(title, columns.get(title.lower(), len(cells)))
+            return cells[column] if column < len(cells) else ""
+
+        titles = self._response_titles.values()
+        if absent := [t for t in titles if t not in columns and t.lower() not in columns]:
+            problems.append(
+                f"{path}, line {table.header_line}: has no column for {listing(absent)}. Add it, or move the file away."
+            )
+        if twice := [title for title in ("run", *titles) if header.count(title) > 1]:
+            problems.append(f"{path}, line {table.header_line}: has more than one column {listing(twice)}.")
+        # Cells that simscreen wrote say nothing about how the person writes numbers.
+        numbers = NumberReader((cell(cells, t) for _, cells in table.rows for t in titles), table.delimiter)
+        for line, cells in table.rows:
+            name = as_text(cell(cells, "run")).lower()
+            place = f"{path}, line {line}, run '{name}'"
+            if name not in requests:
+                problems.append(f"{place}: is not a run that this study asked for. Leave the column `run` as it is.")
+                continue
+            self._listed.add(name)
+            if table.delimiter == "," and len(cells) > len(header):
+                problems.append(f"{place}: has more cells than the header. Is a decimal comma not in quotes?")
+            inputs = requests[name]
+            for title, value in zip(unique_titles(["run", "seed"], list(inputs), [])[2:], inputs.values(), strict=True):
+                if title in columns and not _same(cell(cells, title), value):
+                    problems.append(f"{place}: {title} was {value} and is now '{cell(cells, title)}'. Restore it.")
+            for response, title in self._response_titles.items():
+                if cell(cells, title) != "":
+                    try:
+                        number = numbers.read(cell(cells, title))
+                        if self._answers.setdefault(name, {}).setdefault(response, number) != number:
+                            raise ValueError("was given another value elsewhere")
+                    except ValueError as error:
+                        problems.append(f"{place}: {response} {error}. Correct it, or leave it empty.")
+
+    def spare(self, missing: int) -> int:
+        return max(missing, 16)
+
+    def execute(self, runs: Sequence[Run], record: Callable[[Run, Outcome], None], optional: int = 0) -> None:
+        named = {self._name(run): run for run in runs}
+        needed = list(named)[: len(runs) - optional]
+        if not self._listed.issuperset(needed):
+            self._store.add_requests(self._fingerprint, named)
+            self._write(named)
+            self._listed = set(named)
+        sheets = listing(self._copies)
+        ahead = len(self._listed.intersection(named)) - len(needed)
+        raise RunsPending(
+            f"{counted(len(needed), 'run')} to do by hand: see {sheets}.\n"
+            f"Run the simulator at each row's settings{'' if self._study.deterministic else ' and seed'}, fill in "
+            f"{listing(self._response_titles.values())}, save the file, and run the same command again. "
+            "You may fill in some rows now and the rest later."
+            + (f"\nThe last {counted(ahead, 'row')} are optional: they may save you a round." if ahead else "")
+        )
+
+    def _name(self, run: Run) -> str:
+        # The letter keeps a spreadsheet from reading the id as a number.
+        return "r" + hashlib.sha256(run.key + f"{run.seed}{self._fingerprint}".encode()).hexdigest()[:10]
+
+    def _write(self, runs: dict[str, Run]) -> None:
+        for path in self._copies:  # the person's own work is never overwritten
+            kept = (path.parent / "done" / f"{path.stem}-{n}{path.suffix}" for n in itertools.count(1))
+            path.parent.joinpath("done").mkdir(exist_ok=True)
+            path.rename(next(target for target in kept if not target.exists()))
+        rows = (
+            [name, run.seed, *self._study.factors.typed(run.values), *map(self._answers.get(name, {}).get, self._response_titles)]
+            for name, run in runs.items()
+        )
+        write_csv(self._sheet, self._titles, rows, encoding="utf-8-sig")  # the mark tells Excel that it is UTF-8
+        self._copies = [self._sheet]
+
+
+def _same(cell: Cell, value: Any) -> bool:
+    if isinstance(value, str | bool):
+        return str(value).lower() in (as_text(cell).lower(), from_cell(as_text(cell)).lower())
+    found = readings(cell).values() if isinstance(cell, str) else [cell]
+    return any(math.isclose(number, value, rel_tol=_ROUNDING) for number in found)

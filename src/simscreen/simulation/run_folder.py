@@ -1,0 +1,101 @@
+"""A study's `runs/` folder as a whole: its stores, its lock, and edits that were declared harmless."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from simscreen.artifacts import read_json, stream_csv, write_json
+from simscreen.errors import SimscreenError
+from simscreen.simulation.store import StoredRun, reading
+
+_HARMLESS_EDITS = "harmless_edits.json"
+
+
+def store_paths(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*.sqlite"))
+
+
+def acquire_lock(folder: Path, name: str, patience: float) -> BaseFileLock:
+    """The operating system releases the lock however its holder ends, so it is never stale."""
+    lock = FileLock(folder / f"{name}.lock", thread_local=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=patience)
+    except Timeout:
+        raise SimscreenError(
+            f"{folder.parent}: another process is already running this study. Wait for it to end, or stop it."
+        ) from None
+    except OSError as error:
+        raise SimscreenError(f"{folder}: cannot be written: {error.strerror}.") from None
+    return lock
+
+
+def _equivalences(folder: Path) -> list[list[str]]:
+    path = folder / _HARMLESS_EDITS
+    return read_json(path)["same_model"] if path.exists() else []
+
+
+def equivalent_fingerprints(folder: Path, fingerprint: str) -> list[str]:
+    return next((same for same in _equivalences(folder) if fingerprint in same), [fingerprint])
+
+
+def stored_counts(folder: Path) -> dict[str, int]:
+    """Runs per version of the model, the most recently run last."""
+    counts: dict[str, int] = {}
+    for path in sorted(store_paths(folder), key=lambda p: p.stat().st_mtime_ns):
+        with reading(path) as store:
+            for fingerprint, count in store.fingerprints().items():
+                counts[fingerprint] = counts.pop(fingerprint, 0) + count
+    return counts
+
+
+def declare_harmless(folder: Path, fingerprint: str) -> int:
+    """Let this version of the model use the runs of the version before it. Returns their number."""
+    counts = stored_counts(folder)
+    current = equivalent_fingerprints(folder, fingerprint)
+    if not counts:
+        raise SimscreenError(f"{folder}: holds no runs. Run this command in the folder that holds results/.")
+    others = [other for other in counts if other not in current]
+    # Declaring twice must not reach back past an edit that did change the results.
+    if not others or len(current) > 1:
+        raise SimscreenError("The model has not changed since its runs were stored or kept.")
+    previous = equivalent_fingerprints(folder, others[-1])
+    rest = [same for same in _equivalences(folder) if same != previous]
+    write_json(folder / _HARMLESS_EDITS, {"same_model": [*rest, [*previous, fingerprint]]})
+    return sum(counts.get(other, 0) for other in previous)
+
+
+def all_runs(folder: Path) -> Iterator[tuple[str, StoredRun]]:
+    for path in store_paths(folder) if folder.is_dir() else [folder]:
+        with reading(path) as store:
+            yield from ((path.stem, run) for run in store.stored_runs())
+
+
+def export_csv(folder: Path, file: io.TextIOBase) -> None:
+    """Every run in the folder's stores, or in one store, a row each."""
+    inputs: dict[str, None] = {}
+    outputs: dict[str, None] = {}
+    for _, run in all_runs(folder):
+        inputs |= dict.fromkeys(run.inputs)
+        outputs |= dict.fromkeys(run.outputs)
+    stream_csv(
+        file,
+        unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], [*outputs]),
+        (
+            [stage, run.fingerprint, run.seed, run.seconds, *map(run.inputs.get, inputs), *map(run.outputs.get, outputs)]
+            for stage, run in all_runs(folder)
+        ),
+    )
+
+
+def unique_titles(own: list[str], inputs: list[str], outputs: list[str]) -> list[str]:
+    """Column titles for a table of runs. A factor or response whose name is taken gets a suffix."""
+    titles = dict.fromkeys(own)
+    for names, suffix in ((inputs, " (input)"), (outputs, " (response)")):
+        for name in names:
+            while name in titles:
+                name += suffix
+            titles[name] = None
+    return list(titles)

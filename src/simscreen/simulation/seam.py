@@ -1,0 +1,89 @@
+"""All that statistics code knows of a simulator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Each use of the simulator has seeds of its own. Stored runs depend on these numbers."""
+
+    NORMALITY = 0
+    SCREENING = 1
+    THRESHOLDS = 2
+    SIGNS = 3
+    CCD = 4
+    LHS = 5
+    EXTREMES = 6
+    AUDIT = 7
+    EXTRA = 8
+    CONFIRMATION = 9
+
+
+@dataclass(frozen=True)
+class Request:
+    """Coded points, a row each, and the replication numbers to run at them.
+
+    `replications` has one number or one row of numbers per point; the outputs have its shape plus an axis
+    of responses. Equal numbers share a seed (common random numbers) unless `independent` is set.
+    """
+
+    points: np.ndarray
+    replications: np.ndarray
+    stream: Stream
+    independent: bool = False
+
+
+def replicated(points: np.ndarray, count: int, stream: Stream, *, first: int = 0) -> Request:
+    """Every point under the same `count` seeds."""
+    return Request(points, np.tile(np.arange(first, first + count), (len(points), 1)), stream)
+
+
+def mirror_pairs(points: np.ndarray, replications: np.ndarray, stream: Stream) -> Request:
+    """The points, then their mirrors, each pair under one seed."""
+    return Request(np.vstack([points, -points]), np.concatenate([replications, replications]), stream)
+
+
+def half_differences(outputs: np.ndarray) -> np.ndarray:
+    """From the outputs of `mirror_pairs`: main effects remain, and all terms of even order cancel."""
+    points, mirrors = np.split(outputs, 2)
+    return (points - mirrors) / 2
+
+
+class BudgetExhausted(Exception):
+    """The request would exceed the budget. Nothing of it was run."""
+
+
+Ahead = Callable[[int], Sequence[Request]]
+
+
+class Simulator(ABC):
+    """`runs` counts the distinct runs asked for, whether or not they had to be simulated."""
+
+    def __init__(self, seed: int, deterministic: bool) -> None:
+        self.seed = seed
+        self.deterministic = deterministic
+        self.runs = 0
+        self.budget: int | None = None
+
+    @property
+    def remaining(self) -> float:
+        return np.inf if self.budget is None else self.budget - self.runs
+
+    def generator(self, stream: Stream) -> np.random.Generator:
+        """Random numbers for a design."""
+        return np.random.default_rng([self.seed, stream])
+
+    def run(self, request: Request) -> np.ndarray:
+        return self.run_all([request])[0]
+
+    @abstractmethod
+    def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
+        """Run the requests as one batch.
+
+        `ahead(n)` may propose about n runs that are likely to be asked for next. They only ever fill idle
+        workers, and do not count.
+        """

@@ -1,0 +1,221 @@
+"""The run store: one SQLite file. docs/artifacts.md describes the format."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simscreen.errors import SimscreenError
+from simscreen.simulation.outcomes import Outcome
+from simscreen.simulation.runs import Run, RunId
+from simscreen.study.factors import Factors
+
+STORE_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"SIMS", "big")
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {STORE_VERSION};
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, layout TEXT NOT NULL);
+CREATE TABLE points (key BLOB PRIMARY KEY, layout INTEGER NOT NULL, packed BLOB NOT NULL);
+CREATE TABLE runs (
+    fingerprint TEXT NOT NULL, point BLOB NOT NULL, seed INTEGER NOT NULL, outputs TEXT NOT NULL,
+    seconds REAL NOT NULL, checksum INTEGER NOT NULL, UNIQUE (fingerprint, point, seed)
+);
+CREATE TABLE requests (id TEXT PRIMARY KEY, fingerprint TEXT NOT NULL, point BLOB NOT NULL, seed INTEGER NOT NULL);
+COMMIT;
+"""
+
+
+class StoredRun(NamedTuple):
+    fingerprint: str
+    inputs: dict[str, Any]
+    seed: int
+    outputs: dict[str, float]
+    seconds: float
+
+
+class _Layout:
+    """Packs a point as a byte per factor (low, centre, high or other) and the other values in full."""
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        self.content = content
+        self._levels = np.array([*content["levels"], content["levels"][0]], dtype=float)
+
+    @classmethod
+    def of(cls, factors: Factors) -> "_Layout":
+        levels = [factors.low, factors.decode(factors.centre[None])[0], factors.high]
+        return cls(
+            {
+                "names": factors.names,
+                "levels": [level.tolist() for level in levels],
+                "integers": np.flatnonzero(factors.integer).tolist(),
+                "labels": list(factors.labels.items()),
+            }
+        )
+
+    def pack(self, values: np.ndarray) -> bytes:
+        codes = np.full(len(values), 3, dtype=np.uint8)
+        for code in range(3):
+            codes[values == self._levels[code]] = code
+        return zlib.compress(codes.tobytes() + values[codes == 3].astype("<f8").tobytes(), 1)
+
+    def unpack(self, packed: bytes) -> dict[str, Any]:
+        raw, count = zlib.decompress(packed), self._levels.shape[1]
+        codes = np.frombuffer(raw[:count], dtype=np.uint8)
+        values = self._levels[codes, np.arange(count)]
+        values[codes == 3] = np.frombuffer(raw[count:], dtype="<f8")
+        row = values.tolist()
+        for position in self.content["integers"]:
+            row[position] = int(row[position])
+        for position, labels in self.content["labels"]:
+            row[position] = labels[int(row[position])]
+        return dict(zip(self.content["names"], row, strict=True))
+
+
+def _checksum(point: bytes, seed: int, outputs: str) -> int:
+    return zlib.crc32(f"{seed}{outputs}".encode(), zlib.crc32(point))
+
+
+class Store:
+    """Uses SQLite's rollback journal, since its write-ahead log fails on network file systems."""
+
+    def __init__(self, path: Path, factors: Factors | None = None) -> None:
+        """With `factors` the store can be written, and is created if it is absent."""
+        self.path = path
+        self._layout = _Layout.of(factors) if factors else None
+        self._layout_id: int | None = None
+        with self._explained():
+            self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode={'rwc' if factors else 'rw'}", 30, uri=True)
+        try:
+            with self._explained():
+                self._check_format()
+        except SimscreenError:
+            self.close()
+            raise
+
+    def _check_format(self) -> None:
+        application, version, pages = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version", "page_count")
+        )
+        if pages == 0 and self.path.stat().st_size == 0:
+            self._db.executescript(_SCHEMA)
+        elif application != _APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is not a simscreen run store")
+        elif version > STORE_VERSION:
+            raise SimscreenError(
+                f"{self.path}: has format version {version}, and this simscreen reads up to {STORE_VERSION}. "
+                "Upgrade simscreen. The file was not changed."
+            )
+        elif (finding := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(finding.splitlines()[-1])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, zlib.error, UnicodeDecodeError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith(
+                ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")
+            ):
+                raise SimscreenError(
+                    f"{self.path}: cannot be used ({error}). Is the disk full or read-only? "
+                    "The runs stored so far are safe: mend that and run the same command again."
+                ) from None
+            raise SimscreenError(
+                f"{self.path}: the run store is damaged ({error}). It was not changed. Restore it from a backup "
+                "or an archive, or move it away to simulate its runs again."
+            ) from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def fingerprints(self) -> dict[str, int]:
+        """Runs per version of the model, the most recently run last."""
+        with self._explained():
+            return dict(self._db.execute("SELECT fingerprint, COUNT(*) FROM runs GROUP BY 1 ORDER BY MAX(rowid)"))
+
+    def _rows(self) -> Iterator[tuple[str, bytes, int, dict[str, float], float]]:
+        query = "SELECT fingerprint, point, seed, outputs, seconds, checksum FROM runs ORDER BY rowid"
+        for fingerprint, point, seed, outputs, seconds, checksum in self._db.execute(query):
+            if not isinstance(point, bytes) or checksum != _checksum(point, seed, outputs):
+                raise sqlite3.DatabaseError("a run does not match its checksum")
+            yield fingerprint, point, seed, json.loads(outputs), seconds
+
+    def outcomes(self, fingerprints: Collection[str]) -> dict[RunId, Outcome]:
+        with self._explained():
+            return {
+                (point, seed): Outcome(outputs, seconds)
+                for fingerprint, point, seed, outputs, seconds in self._rows()
+                if fingerprint in fingerprints
+            }
+
+    def stored_runs(self) -> Iterator[StoredRun]:
+        with self._explained():
+            layouts = self._layouts()
+            for fingerprint, point, seed, outputs, seconds in self._rows():
+                yield StoredRun(fingerprint, self._inputs(point, layouts), seed, outputs, seconds)
+
+    def _layouts(self) -> dict[int, _Layout]:
+        return {i: _Layout(json.loads(text)) for i, text in self._db.execute("SELECT id, layout FROM layouts")}
+
+    def _inputs(self, point: bytes, layouts: dict[int, _Layout]) -> dict[str, Any]:
+        layout, packed = self._db.execute("SELECT layout, packed FROM points WHERE key = ?", [point]).fetchone()
+        return layouts[layout].unpack(packed)
+
+    def add(self, fingerprint: str, finished: Collection[tuple[Run, Outcome]]) -> None:
+        """One transaction."""
+        with self._explained(), self._db:
+            self._add_points([run for run, _ in finished])
+            self._add_runs([(fingerprint, run.id, outcome) for run, outcome in finished])
+
+    def _add_runs(self, runs: Collection[tuple[str, RunId, Outcome]]) -> None:
+        rows = []
+        for fingerprint, (point, seed), outcome in runs:
+            outputs = json.dumps(outcome.outputs)
+            rows.append((fingerprint, point, seed, outputs, outcome.seconds, _checksum(point, seed, outputs)))
+        self._db.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def _add_points(self, runs: Collection[Run]) -> None:
+        assert self._layout is not None
+        if self._layout_id is None:
+            text = json.dumps(self._layout.content)
+            known = self._db.execute("SELECT id FROM layouts WHERE layout = ?", [text]).fetchone()
+            self._layout_id = known[0] if known else self._db.execute("INSERT INTO layouts VALUES (NULL, ?)", [text]).lastrowid
+        points = {run.key: run.values for run in runs}
+        self._db.executemany(
+            "INSERT OR IGNORE INTO points VALUES (?, ?, ?)",
+            ((key, self._layout_id, self._layout.pack(values)) for key, values in points.items()),
+        )
+
+    def add_requests(self, fingerprint: str, runs: dict[str, Run]) -> None:
+        """Remember runs that a person was asked for, under the ids that they were given."""
+        with self._explained(), self._db:
+            self._add_points(runs.values())
+            self._db.executemany(
+                "INSERT OR IGNORE INTO requests VALUES (?, ?, ?, ?)",
+                [(name, fingerprint, run.key, run.seed) for name, run in runs.items()],
+            )
+
+    def requests(self) -> dict[str, tuple[RunId, dict[str, Any]]]:
+        with self._explained():
+            layouts = self._layouts()
+            rows = self._db.execute("SELECT id, point, seed FROM requests").fetchall()
+            return {name: ((point, seed), self._inputs(point, layouts)) for name, point, seed in rows}
+
+    def answer_requests(self, answers: dict[str, dict[str, float]]) -> None:
+        query = "SELECT fingerprint, point, seed FROM requests WHERE id = ?"
+        with self._explained(), self._db:
+            asked = {name: self._db.execute(query, [name]).fetchone() for name in answers}
+            self._add_runs([(row[0], row[1:], Outcome(answers[name])) for name, row in asked.items()])
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Store]:
+    with closing(Store(path)) as store:
+        yield store

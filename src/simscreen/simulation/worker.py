@@ -1,0 +1,32 @@
+"""The inside of a worker process."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+from simscreen.simulation.models import Chunk, Model, ModelSpec, load_model
+from simscreen.simulation.outcomes import Outcome
+
+_model: Model | None = None
+
+
+def start(spec: ModelSpec, log: Path) -> None:
+    """What the model prints goes to `log`, from where a failure's message quotes it."""
+    global _model
+    signal.signal(signal.SIGINT, lambda *_: None)  # the owner decides what Ctrl-C means
+    descriptor = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    os.dup2(descriptor, 1)
+    os.dup2(descriptor, 2)
+    os.chdir(spec.home)
+    _model = load_model(spec, log.parent)
+
+
+def run(chunk: Chunk) -> list[Outcome]:
+    assert _model is not None
+    os.ftruncate(1, 0)
+    try:
+        return _model.run(chunk)
+    finally:
+        sys.stdout.flush()
+        sys.stderr.flush()

@@ -1,0 +1,1 @@
+"""What the user states: config, factors and responses."""

@@ -1,0 +1,280 @@
+"""The config file's keys. The JSON schema is generated from these classes."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from simscreen.study import limits
+
+Method = Literal["msb", "sparse", "sb", "cheng", "mchx", "csb", "csbx", "fractional", "morris"]
+_PERCENTAGE = r"^(\d+\.?\d*|\.\d+) ?%$"
+
+
+def _as_threshold(value: Any) -> Any:
+    if isinstance(value, str) and re.match(_PERCENTAGE, value.strip()):
+        return value.strip()
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a number or a percentage such as '5%', not {value!r}") from None
+    if isinstance(value, bool) or not 0 <= number < float("inf"):
+        raise ValueError(f"must be the size of an effect, zero or more and finite, not {value!r}")
+    return number
+
+
+def percentage(threshold: float | str | None) -> float | None:
+    """The number in '5%'; None for any other threshold."""
+    return float(threshold.rstrip("% ")) if isinstance(threshold, str) else None
+
+
+Threshold = Annotated[float | Annotated[str, Field(pattern=_PERCENTAGE)], BeforeValidator(_as_threshold)]
+Replications = Annotated[int, Field(ge=2, le=limits.REPLICATIONS)]
+ErrorRate = Annotated[float, Field(ge=1e-6, lt=0.5)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_defaults(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+
+class ModelConfig(Section):
+    """How to run the simulator. Give one of `python`, `command` and `manual`."""
+
+    python: str | None = None
+    """`file.py:function` or `package.module:function`."""
+    command: str | list[str] | None = None
+    """A program and its arguments, run without a shell in a fresh folder."""
+    manual: bool = False
+    """A person starts each run."""
+    deterministic: bool = False
+    """The same inputs always give the same outputs, whatever the seed."""
+    vectorized: bool = False
+    """The Python function takes a table of runs and an array of seeds."""
+    templates: list[str] | dict[str, str] = []
+    """Input files in which `${factor}` is filled in; or a mapping from the filled file's name to each."""
+    files: list[str] = []
+    """Further files or folders that the model depends on."""
+    version: str | None = None
+    """Change it to stop using stored runs, for instance after upgrading the simulator."""
+
+    @model_validator(mode="after")
+    def _one_way_to_run(self) -> Self:
+        if bool(self.python) + bool(self.command) + self.manual != 1:
+            raise ValueError("give exactly one of `python`, `command` and `manual: true`")
+        if self.python and not re.fullmatch(r".+:\w+", self.python):
+            raise ValueError(f"`python` must look like model.py:simulate, not {self.python!r}")
+        if self.vectorized and not self.python:
+            raise ValueError("`vectorized` needs a `python` model")
+        if self.templates and not self.command:
+            raise ValueError("`templates` needs a `command` model")
+        return self
+
+
+class ResponseConfig(Section):
+    """One output of the simulator. An effect is half the change from a factor's low to its high."""
+
+    delta0: Threshold | None = None
+    """Effects up to this size are unimportant. A number, or a percentage of the response's mean."""
+    delta1: Threshold | None = None
+    """Effects of at least this size must be found."""
+    goal: Literal["minimize", "maximize"] | None = None
+    """Search for the best settings for this response."""
+    at_least: float | None = None
+    """The best settings must keep this response at or above this value."""
+    at_most: float | None = None
+    """The best settings must keep this response at or below this value."""
+    pattern: str | None = None
+    """For a command: a regular expression whose one group is the response's value."""
+    file: str | None = None
+    """The file that `pattern` searches, in the run's folder. Default: standard output."""
+
+    @field_validator("pattern")
+    @classmethod
+    def _one_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is not None and re.compile(pattern).groups != 1:
+                raise ValueError(r"needs exactly one group in round brackets, as in 'gain = (\S+)'")
+        except re.error as error:
+            raise ValueError(f"is not a regular expression: {error}") from None
+        return pattern
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        low, high = (percentage(t) if isinstance(t, str) else t for t in (self.delta0, self.delta1))
+        if type(self.delta0) is type(self.delta1) and low is not None and high is not None and high <= low:
+            raise ValueError(f"delta1 ({self.delta1}) must be larger than delta0 ({self.delta0})")
+        if high == 0:
+            raise ValueError("delta1 must be larger than zero")
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError("`at_least` must not exceed `at_most`")
+        if self.file and not self.pattern:
+            raise ValueError("`file` needs a `pattern`")
+        return self
+
+
+class NormalityConfig(Section):
+    """The check of the simulator's noise."""
+
+    replications: Annotated[int, Field(ge=0, le=5_000)] | None = None
+    """Runs at one point; 0 skips the check. Default: 100, and 0 for a manual model."""
+    alpha: ErrorRate = 0.05
+    """Chance of a false warning, over all responses."""
+
+    @field_validator("replications")
+    @classmethod
+    def _enough_to_test(cls, replications: int | None) -> int | None:
+        if replications in (1, 2):
+            raise ValueError("must be 0, to skip the check, or at least 3")
+        return replications
+
+
+class ScreeningConfig(Section):
+    """The search for the important factors."""
+
+    method: Method | None = None
+    """Default: `msb` when the factor table has signs, else `sparse`."""
+    alpha: ErrorRate = 0.05
+    """Largest chance that an effect of delta0 is called important."""
+    power: Annotated[float, Field(gt=0.5, le=0.999999)] = 0.95
+    """Smallest chance that an effect of delta1 is found."""
+    max_runs: Annotated[int, Field(ge=1)] | None = None
+    """Stop at this many runs and leave the open factors undecided."""
+    power_scope: Literal["factor", "step"] = "factor"
+    """Whether `power` holds for a factor's whole path or, as published, for each split."""
+    test: Literal["sequential", "two-stage", "fixed"] = "sequential"
+    """The group test of `msb`, `csb` and `csbx`."""
+    n0: Replications | None = None
+    """First replications of each group, and all of them under `test: fixed`. Default: 5."""
+    mirrors: bool | None = None
+    """Whether `sb` runs mirror points. Default: true."""
+    tau: Annotated[float, Field(gt=0)] | None = None
+    """Half-width at which `mchx` stops replicating. Default: delta1 - delta0."""
+    sign_pilot: Literal["plackett-burman", "morris"] | None = None
+    """Estimate missing signs before a bifurcating method."""
+    replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] | None = None
+    """Replications of `fractional` or `morris`. Default: as many as the noise requires."""
+    box_cox: bool = False
+    """Whether `fractional` transforms the responses to even out their variance."""
+    trajectories: Annotated[int, Field(ge=2, le=1_000)] = 10
+    """Trajectories of `morris`."""
+
+
+class ValidationConfig(Section):
+    """The tests of screening's answer."""
+
+    alpha: ErrorRate = 0.05
+    """Size of each test."""
+    replications: Replications = 10
+    """Replications of each check point."""
+    ccd_replications: Replications | None = None
+    """Replications of the composite design. Default: 10, falling to 4 as the design grows."""
+    lhs_points: Annotated[int, Field(ge=2, le=10_000)] = 10
+    """Space-filling points at which predictions are checked."""
+    audit: bool = True
+    """Whether to search the dropped factors again, without using signs."""
+    on_reject: Literal["warn", "stop"] = "warn"
+    """Whether a `reject` verdict stops the study before the metamodels."""
+
+
+class PostscreenConfig(Section):
+    """The metamodels and the optimum."""
+
+    extra_runs: Annotated[int, Field(ge=0, le=100_000)] = 0
+    """Budget for space-filling runs, spent only while no metamodel predicts well."""
+    min_q2: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """Cross-validated share of variance at which a metamodel predicts well."""
+    confirmation_runs: Replications = 10
+    """Fresh runs at the optimum; a deterministic model gets one."""
+
+
+class ExecutionConfig(Section):
+    """Where runs happen. No key here changes a result."""
+
+    workers: Annotated[int, Field(ge=1, le=limits.WORKERS)] | None = None
+    """Local worker processes. Default: Snakemake's `--cores`."""
+    timeout: Annotated[float, Field(gt=0)] | None = None
+    """Seconds after which a run and its child processes are ended."""
+    retries: Annotated[int, Field(ge=0, le=100)] = 1
+    """Further attempts at a failed run, with the same seed."""
+    run_ahead: bool | None = None
+    """Fill idle workers with replications that bifurcation may need. Default: only when manual."""
+    scheduler: str | None = None
+    """Address of a running Dask scheduler."""
+    cluster: Literal["slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"] | None = None
+    """Start Dask workers through this queueing system."""
+    cluster_options: dict[str, Any] = {}
+    """Arguments of the dask-jobqueue cluster, such as `cores`, `memory` and `walltime`."""
+    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
+    """Jobs that the cluster is asked for."""
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if sum(map(bool, (self.workers, self.scheduler, self.cluster))) > 1:
+            raise ValueError("give at most one of `workers`, `scheduler` and `cluster`")
+        if self.cluster_options and not self.cluster:
+            raise ValueError("`cluster_options` needs `cluster`")
+        return self
+
+
+def _names_alone(value: Any) -> Any:
+    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+        return {name: {} for name in value}
+    return value
+
+
+Responses = Annotated[
+    Mapping[str, ResponseConfig],
+    Field(min_length=1, max_length=limits.RESPONSES),
+    BeforeValidator(_names_alone, json_schema_input_type=Mapping[str, ResponseConfig | None] | list[str]),
+]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Config(Section):
+    """A simscreen study."""
+
+    name: str = "study"
+    """Results go to results/<name>/ under the working directory."""
+    seed: Seed = 1
+    """All designs and simulation seeds follow from it."""
+    factors: str
+    """The factor table. Every path is relative to the config file."""
+    encoding: str | None = None
+    """The code page of tables that are not in Unicode, such as cp1251."""
+    model: ModelConfig
+    responses: Responses
+    """The outputs to study, by name."""
+    normality: NormalityConfig = NormalityConfig()
+    screening: ScreeningConfig = ScreeningConfig()
+    validation: ValidationConfig = ValidationConfig()
+    postscreen: PostscreenConfig = PostscreenConfig()
+    execution: ExecutionConfig = ExecutionConfig()
+
+    @field_validator("name")
+    @classmethod
+    def _one_folder(cls, name: str) -> str:
+        if not re.fullmatch(r"\w([\w. -]{0,78}[\w-])?", name):
+            raise ValueError(
+                "becomes a folder under results/, so it must be up to 80 letters, digits, spaces, "
+                f"'_', '-' or '.', and start with a letter or digit; not {name!r}"
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        for name, response in self.responses.items():
+            if response.pattern and not self.model.command:
+                raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
+        return self
