@@ -59,12 +59,16 @@ def read_json(path: Path) -> dict[str, Any]:
         raise SimscreenError(f"{path}: cannot be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError):
         raise SimscreenError(f"{path}: is damaged, or was not written by simscreen.") from None
+    refuse_newer(path, version)
+    return content
+
+
+def refuse_newer(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise SimscreenError(
             f"{path}: has format version {version}, and this simscreen reads up to {FORMAT_VERSION}. "
             "Upgrade simscreen."
         )
-    return content
 
 
 def as_cell(value: Any) -> Any:

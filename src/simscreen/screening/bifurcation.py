@@ -65,7 +65,6 @@ class Search:
             _Group(start, end, list(responses), math.ceil(math.log2(end - start)) + 1, variant.n0)
             for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True)
         ]
-        findings.dropped_squares[responses] = 0
 
     def run(self) -> None:
         while self._open and self._fetch():
@@ -193,8 +192,6 @@ class Search:
         decision = "undecided"
         if outcome:
             decision = "drop" if not outcome[0].important else "important" if group.single else "split"
-            if decision == "drop":
-                findings.dropped_squares[response] += max(ends, key=abs) ** 2
             if decision != "split":
                 findings.status[members, response] = Status.UNIMPORTANT if decision == "drop" else Status.IMPORTANT
         names = self._problem.factors.names

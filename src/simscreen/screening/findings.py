@@ -43,14 +43,12 @@ class Findings:
     """Arrays have a row per factor and a column per response; NaN stands for not measured.
 
     `steps` records the search. `contradictions` lists evidence against the stated signs.
-    `dropped_squares` bounds, per response, the sum of the squared effects of the unimportant factors.
     """
 
     status: np.ndarray
     effect: np.ndarray
     ci_low: np.ndarray
     ci_high: np.ndarray
-    dropped_squares: np.ndarray
     steps: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     contradictions: list[dict[str, Any]] = field(default_factory=list)
@@ -60,7 +58,7 @@ class Findings:
     def undecided(cls, problem: Problem) -> Self:
         shape = len(problem.factors), len(problem.responses)
         effect, ci_low, ci_high = np.full((3, *shape), np.nan)
-        return cls(np.full(shape, Status.UNDECIDED, dtype=np.int8), effect, ci_low, ci_high, np.full(shape[1], np.nan))
+        return cls(np.full(shape, Status.UNDECIDED, dtype=np.int8), effect, ci_low, ci_high)
 
     @property
     def factor_status(self) -> np.ndarray:

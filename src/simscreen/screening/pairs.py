@@ -1,5 +1,9 @@
 """Two growing experiments of mirror pairs: one searches all factors, the other concentrates on a few."""
 
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+
 import numpy as np
 
 from simscreen.designs.orthogonal import HadamardStream
@@ -11,6 +15,7 @@ from simscreen.simulation.seam import Request, Simulator, Stream, half_differenc
 BATCH = 16  # pairs; 32 runs keep a cluster's workers busy
 SPARE_ROWS = 6  # degrees of freedom from which an error may be estimated
 _SMALLEST_BLOCK = 12  # smaller Hadamard matrices alias a three-factor interaction fully with a factor
+_GROWTH = 1.2
 _MOST_VALUES = 150_000_000
 _MOST_PAIRS = 500_000
 NO_COLUMNS = np.empty(0, dtype=int)
@@ -21,10 +26,19 @@ def whole_batches(pairs: float) -> int:
 
 
 class Pairs:
-    """Runs points with their mirrors. A pair shares its seed, and no two pairs do."""
+    """Runs points with their mirrors. A pair shares its seed, and no two pairs do.
 
-    def __init__(self, simulator: Simulator, stream: Stream, factors: int) -> None:
-        self._simulator, self._stream, self.factors = simulator, stream, factors
+    `embed` completes the points when only some of the simulator's factors vary.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        stream: Stream,
+        factors: int,
+        embed: Callable[[np.ndarray], np.ndarray] = lambda points: points,
+    ) -> None:
+        self._simulator, self._stream, self.factors, self._embed = simulator, stream, factors, embed
         self.rng = simulator.generator(stream)
         self.count = 0
         self.rounding = np.zeros(1)
@@ -35,7 +49,8 @@ class Pairs:
         return int(min(self._simulator.remaining / 2, _MOST_PAIRS - self.count))
 
     def request(self, points: np.ndarray) -> Request:
-        return mirror_pairs(points, self.count + np.arange(len(points)), self._stream)
+        request = mirror_pairs(points, self.count + np.arange(len(points)), self._stream)
+        return replace(request, points=self._embed(request.points))
 
     def run(self, points: np.ndarray) -> np.ndarray:
         outputs = self._simulator.run(self.request(points))
@@ -46,10 +61,13 @@ class Pairs:
 
 
 class WideSearch:
-    """Rows of shuffled Hadamard matrices: a random design at first, an orthogonal one if it goes on."""
+    """Rows of shuffled Hadamard matrices: a random design at first, an orthogonal one if it goes on.
 
-    def __init__(self, pairs: Pairs, always: np.ndarray = NO_COLUMNS) -> None:
-        self._pairs, self._always = pairs, always
+    `always` lists the factors that are known to matter. `signs` only ever sharpens the estimates.
+    """
+
+    def __init__(self, pairs: Pairs, always: np.ndarray = NO_COLUMNS, signs: np.ndarray | None = None) -> None:
+        self._pairs, self._always, self._signs = pairs, always, signs
         self._supply = HadamardStream(pairs.factors, pairs.rng, _SMALLEST_BLOCK)
         self.order = self._supply.order
         self.design = np.empty((0, pairs.factors), dtype=np.float32)
@@ -64,6 +82,10 @@ class WideSearch:
     def halves(self) -> np.ndarray:
         return np.concatenate(self._halves)
 
+    def preview(self, rows: int) -> Request:
+        """What `grow` would ask for, so that it can join another batch."""
+        return self._pairs.request(deepcopy(self._supply).take(rows))
+
     def grow(self, rows: int) -> bool:
         """False if the budget or the memory limit allowed no more rows."""
         rows = min(rows, self._pairs.affordable, _MOST_VALUES // self._pairs.factors - self.rows)
@@ -75,7 +97,7 @@ class WideSearch:
 
     def next_size(self, wanted: float) -> int:
         """Rows to add. The errors can collapse at any moment, when the fit finds all large effects."""
-        limit = self.rows * (GROWTH if self.rows < self.order + SPARE_ROWS else 2)
+        limit = self.rows * (_GROWTH if self.rows < self.order + SPARE_ROWS else 2)
         if self.rows < self.order + SPARE_ROWS:
             limit = min(limit, self.order + SPARE_ROWS)
         return whole_batches(min(wanted, limit) - self.rows - BATCH / 4)
@@ -92,14 +114,20 @@ class WideSearch:
             full = block_least_squares(self.design, y, self.order, rounding)
             if full.degrees >= max(5 * SPARE_ROWS, factors / 2):
                 return full
-        regression = SparseRegression(self.design, y, rounding, self._always)
-        self._terms[response] = regression.select(self._terms.get(response, self._always))
-        few = regression.estimates(self._terms[response])
+        few = self._sparse_estimate(response, y, rounding)
         # A strict level, so that an error estimated from few degrees does not win by luck.
         return full if full and full.margin(1e-3)[0] < np.median(few.margin(1e-3)) else few
 
-
-GROWTH = 1.2
+    def _sparse_estimate(self, response: int, y: np.ndarray, rounding: float) -> Estimates:
+        regression = SparseRegression(self.design, y, rounding, self._always)
+        terms = self._terms[response] = regression.select(self._terms.get(response, self._always))
+        if self._signs is None or not (size := regression.common_size(terms, self._signs[:, response])):
+            return regression.estimates(terms)
+        # Many small effects of known sign act as one large one, which then no longer counts as noise.
+        common = size * self._signs[:, response]
+        rest = SparseRegression(self.design, y - self.design @ common.astype(np.float32), rounding, self._always)
+        estimates = rest.estimates(rest.select(terms))
+        return Estimates(estimates.effect + common, estimates.error, estimates.degrees - 1)
 
 
 class Confirmation:

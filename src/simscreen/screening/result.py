@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.thresholds import Thresholds
 from simscreen.study.factors import Factors
@@ -83,6 +84,10 @@ class ScreeningResult:
 
         table = pd.DataFrame(dict(zip(EFFECT_COLUMNS, self._columns(), strict=True)))
         return table.astype({"important": "boolean" if table["important"].isna().any() else bool})
+
+    def _answer(self) -> Answer:
+        delta0, delta1 = np.array([(own.delta0, own.delta1) for own in self._thresholds.values()]).T
+        return Answer(self.method, self.runs, self._factors, list(self._thresholds), delta0, delta1, self._findings)
 
     def _columns(self) -> list[np.ndarray]:
         found, responses = self._findings, np.array(list(self._thresholds), dtype=object)

@@ -7,13 +7,15 @@ import numpy as np
 
 from simscreen.screening.decisions import Estimates, Rule
 from simscreen.screening.findings import Findings, Problem, Status
-from simscreen.screening.pairs import BATCH, Confirmation, Pairs, WideSearch, whole_batches
+from simscreen.screening.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Simulator, Stream
 
 # Shares of each error rate: for a decision at full precision, and for one at any earlier look.
 FINAL_SHARE, EARLY_SHARE = 0.7, 0.1
 _FEW_FACTORS = 32
 _DENSE_SHARE = 0.2
+_FIRST_PAIRS_PER_BIT = 4
+_CHEAP_CONFIRMATION = 0.7  # of the pairs that the search has used
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def _pooled(search: Estimates, fresh: Estimates, survivors: np.ndarray) -> Estim
 def sparse(problem: Problem, simulator: Simulator) -> Findings:
     findings, count = Findings.undecided(problem), len(problem.factors)
     pairs = Pairs(simulator, Stream.SCREENING, count)
-    search = WideSearch(pairs)
+    search = WideSearch(pairs, signs=problem.factors.signs if problem.factors.signs.any() else None)
 
     def enter(stage: str, rows: np.ndarray, estimates: list[Estimates], look: _Look) -> None:
         effect = np.column_stack([own.effect for own in estimates])
@@ -89,7 +91,7 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
             }
         )
 
-    step = whole_batches(FIRST * math.log2(count) - BATCH / 2) if count > _FEW_FACTORS else BATCH
+    step = whole_batches(_FIRST_PAIRS_PER_BIT * math.log2(count) - BATCH / 2) if count > _FEW_FACTORS else BATCH
     while search.grow(step):
         estimates = search.estimates()
         look = _look(problem, estimates)
@@ -99,7 +101,7 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
             break
         wanted = search.rows + estimates[0].degrees * (look.growth - 1) if estimates[0].degrees else np.inf
         least = Confirmation.least_pairs(len(survivors))
-        if least < min(wanted - search.rows, FEW * search.rows) and len(survivors) < count / 3:
+        if least < min(wanted - search.rows, _CHEAP_CONFIRMATION * search.rows) and len(survivors) < count / 3:
             confirmation = Confirmation(pairs, survivors)
             step = least
             while look.open.any() and confirmation.grow(step):
@@ -114,10 +116,9 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
 
     findings.details |= {"batches": len(findings.steps), "orthogonal": search.rows >= search.order}
     findings.warnings += _remarks(problem, findings, search)
+    if simulator.deterministic and search.rows:
+        findings.warnings += _hidden_interactions(problem, findings, search, np.concatenate(pairs.half_sums))
     return findings
-
-
-FIRST, FEW = 4, 0.7
 
 
 def _remarks(problem: Problem, findings: Findings, search: WideSearch) -> list[str]:
@@ -131,3 +132,20 @@ def _remarks(problem: Problem, findings: Findings, search: WideSearch) -> list[s
     else:
         reason = "The noise is large for this number of factors. So"
     return [f"{reason} `sparse` ended as a full orthogonal design. The answer stands; it just saved no runs."]
+
+
+def _hidden_interactions(problem: Problem, findings: Findings, search: WideSearch, sums: np.ndarray) -> list[str]:
+    """Without noise, the mean of a pair changes only through interactions."""
+    columns = search.design[:, findings.factor_status == Status.IMPORTANT].astype(float)
+    first, second = np.triu_indices(columns.shape[1], 1)
+    degrees = search.rows - len(first) - 1
+    if degrees < SPARE_ROWS:
+        return []
+    known, sums = np.column_stack([np.ones(search.rows), columns[:, first] * columns[:, second]]), sums[: search.rows]
+    unexplained = np.sqrt(((sums - known @ np.linalg.lstsq(known, sums)[0]) ** 2).sum(axis=0) / degrees)
+    return [
+        f"Interactions that involve factors without an important main effect move {name} by about {size:.3g}, "
+        "which is more than delta1. Screening finds main effects only."
+        for name, size, delta1 in zip(problem.responses, unexplained, problem.delta1, strict=True)
+        if size > delta1
+    ]

@@ -11,6 +11,10 @@ from simscreen.screening.decisions import Estimates
 MAX_TERMS = 400
 _RIDGE = 1e-9  # a short design can hold the same column twice
 _MESSAGE_ROUNDS = 40
+_CLEAR_T = 3.0
+_STEP = 0.7  # undamped message passing oscillates on few rows
+# The share of a column's sum of squares that is put down to luck, and the t above the bar at which none is.
+_LUCK, _BEYOND_LUCK = 0.6, 2.0
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,18 @@ class SparseRegression:
         # A column that barely got in was helped by luck, so what it explains counts as noise again.
         explained = (fit.coefficients**2 * own_part[terms])[len(self._always) :]
         margin = np.sqrt(explained * degrees / squares) - math.sqrt(2 * math.log(self._columns + 1))
-        squares += float(explained @ np.clip(LUCK * (1 - margin / LUCK_RANGE), 0, LUCK))
+        squares += float(explained @ np.clip(_LUCK * (1 - margin / _BEYOND_LUCK), 0, _LUCK))
         return Estimates(effect, np.sqrt(squares / degrees / own_part), degrees)
+
+    def common_size(self, terms: np.ndarray, signs: np.ndarray) -> float:
+        """The mean effect of the columns outside `terms` in the direction of `signs`, if it is clearly positive."""
+        summed = self._design @ signs.astype(np.float32)
+        fit, columns = self._fit(terms), self._design[:, terms]
+        own = summed - columns @ (fit.inverse @ (columns.T @ summed))
+        explained = float(own @ fit.residuals) ** 2 / max(float(own @ own), 1.0)
+        noise = (float(fit.residuals @ fit.residuals) - explained) / max(self._rows - len(terms) - 1, 1)
+        clear = own @ fit.residuals > 0 and explained > _CLEAR_T**2 * max(noise, self._least_squares)
+        return float(own @ fit.residuals / (own @ own)) if clear else 0.0
 
     def _correlations(self, residuals: np.ndarray) -> np.ndarray:
         scale = float(np.abs(residuals).max()) or 1.0  # the design is in single precision
@@ -135,12 +149,9 @@ class SparseRegression:
             chance = expit(reading**2 * (gain / noise / 2) + prior_odds)
             posterior = chance * gain * reading
             slope = gain * float(chance.sum()) + float(posterior @ (gain * reading - posterior)) / noise
-            mean = DAMP * posterior + (1 - DAMP) * mean
-            memory = DAMP * slope / rows + (1 - DAMP) * memory
+            mean = _STEP * posterior + (1 - _STEP) * mean
+            memory = _STEP * slope / rows + (1 - _STEP) * memory
         return np.argsort(-np.abs(mean))[: rows // 4]
-
-
-LUCK, LUCK_RANGE, DAMP = 0.6, 2.0, 0.7
 
 
 def block_least_squares(design: np.ndarray, y: np.ndarray, order: int, rounding: float) -> Estimates:

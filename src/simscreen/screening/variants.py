@@ -13,7 +13,6 @@ from simscreen.screening.findings import Findings, Problem
 from simscreen.simulation.seam import Simulator
 from simscreen.study.config import ScreeningConfig
 
-BIFURCATING = ("sb", "cheng", "mchx", "csb", "csbx", "msb")
 DEFAULT_N0 = 5
 _CONTRADICTIONS_WORDED = 10
 _CONTROLLED_TESTS: dict[str, group_tests.GroupTest] = {

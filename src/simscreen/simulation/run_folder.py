@@ -11,6 +11,7 @@ from simscreen.errors import SimscreenError
 from simscreen.simulation.store import StoredRun, reading
 
 _HARMLESS_EDITS = "harmless_edits.json"
+LOCK_PATIENCE = 5.0  # seconds; the job of a killed Snakemake needs a moment to notice
 
 
 def store_paths(folder: Path) -> list[Path]:

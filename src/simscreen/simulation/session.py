@@ -24,7 +24,6 @@ from simscreen.simulation.store import Store, reading
 from simscreen.study.study import Study
 
 _COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
-_LOCK_PATIENCE = 5.0  # the job of a killed Snakemake needs a moment to notice
 
 
 class StoreLedger:
@@ -129,7 +128,7 @@ def known_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bo
 def open_session(study: Study, results: Path, stage: str, cores: int) -> Iterator[Session]:
     model, folder, execution = describe_model(study), results / "runs", study.config.execution
     with ExitStack() as stack:
-        stack.callback(run_folder.acquire_lock(folder, "stores", _LOCK_PATIENCE).release)
+        stack.callback(run_folder.acquire_lock(folder, "stores", run_folder.LOCK_PATIENCE).release)
         store = stack.enter_context(closing(Store(folder / f"{stage}.sqlite", study.factors)))
         manual = None
         if study.config.model.manual:

@@ -24,8 +24,8 @@ class Ledger(Protocol):
 
 
 class MemoryLedger:
-    def __init__(self) -> None:
-        self._outcomes: dict[RunId, Outcome] = {}
+    def __init__(self, known: dict[RunId, Outcome] | None = None) -> None:
+        self._outcomes = known or {}
 
     def find(self, run: RunId) -> Outcome | None:
         return self._outcomes.get(run)

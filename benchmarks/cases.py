@@ -1,0 +1,87 @@
+"""The real simulators under examples/, with their brute-force effects."""
+
+import csv
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simscreen.screening.methods import run_screening
+from simscreen.screening.result import ScreeningResult
+from simscreen.simulation.executors import Dispatcher, InProcess
+from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.models import Model, load_model
+from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.study.config import ScreeningConfig
+from simscreen.study.study import Study
+
+ROOT = Path(__file__).parents[1]
+
+
+class CountingLedger(MemoryLedger):
+    batches = 0
+
+    def start_batch(self, count: int) -> None:
+        self.batches += 1
+
+
+@cache
+def _model(case: "Case") -> Model:
+    return load_model(describe_model(case.study).spec, Path(tempfile.gettempdir()))
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    config: str
+    truth: str
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.from_files([ROOT / self.config])
+
+    def simulator(self, seed: int) -> tuple[ModelSimulator, CountingLedger]:
+        study, ledger = self.study, CountingLedger()
+        executor = Dispatcher(InProcess(_model(self)), study.factors)
+        simulator = ModelSimulator(
+            study.factors, study.responses, executor, ledger, seed=seed, deterministic=study.deterministic
+        )
+        return simulator, ledger
+
+    def screen(self, simulator: ModelSimulator, *, signs: bool, **options: Any) -> ScreeningResult:
+        factors = self.study.factors
+        factors = factors if signs else factors.with_signs(np.zeros_like(factors.signs))
+        return run_screening(factors, self.study.config.responses, ScreeningConfig(**options), simulator)
+
+    def large_and_small(self) -> tuple[set[str], set[str]]:
+        """Factors above delta1 for some response, and below delta0 for all, by two standard errors."""
+        large, small = set(), set(self.study.factors.names)
+        with (ROOT / self.truth).open() as file:
+            for row in csv.DictReader(file):
+                response = self.study.config.responses[row["response"]]
+                size, margin = abs(float(row["effect"])), 2 * float(row["se"])
+                if size - margin > response.delta1:
+                    large.add(row["name"])
+                if size + margin >= response.delta0:
+                    small.discard(row["name"])
+        return large, small
+
+    def errors(self, important: Sequence[str]) -> tuple[set[str], set[str]]:
+        """The factors missed, and those called important wrongly."""
+        large, small = self.large_and_small()
+        return large.difference(important), small.intersection(important)
+
+
+LINE = Case("line_ciw", "examples/line_ciw/config.yaml", "examples/line_ciw/truth.csv")
+AMPLIFIER = Case(
+    "amplifier_ngspice", "examples/amplifier_ngspice/config.yaml", "examples/amplifier_ngspice/truth.csv"
+)
+WATER_3H, WATER_24H = (
+    Case(f"water network, {h}", f"examples/water_network/config_{h}.yaml", f"examples/water_network/truth_{h}.csv")
+    for h in ("3h", "24h")
+)
+CASES = [AMPLIFIER, WATER_3H, WATER_24H, LINE]

@@ -1,0 +1,1 @@
+"""Metamodels of the important factors, and what follows from them."""

@@ -1,0 +1,83 @@
+"""Checking each goal's best settings on fresh runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simscreen.errors import listing
+from simscreen.metamodel.optimum import best_point, shortfall
+from simscreen.metamodel.surface import LEVEL, Surface
+from simscreen.screening.answer import Answer
+from simscreen.simulation.seam import Simulator, Stream, replicated
+from simscreen.student import mean_and_error, t_critical
+from simscreen.study.config import ResponseConfig
+
+
+def confirmed_optima(
+    answer: Answer,
+    responses: Mapping[str, ResponseConfig],
+    surfaces: Mapping[str, Surface],
+    replications: int,
+    simulator: Simulator,
+) -> list[dict[str, Any]]:
+    """One optimum per response that has a goal. Settings that are predicted to break a bound are not run."""
+    factors, rng = answer.factors.take(answer.modelled), simulator.generator(Stream.CONFIRMATION)
+    optima, points = [], []
+    for goal in (name for name, own in responses.items() if own.goal):
+        point = best_point(goal, responses, surfaces, factors, rng)[None]
+        predicted = {name: _interval(own.mean(point)[0], own.margin(point)[0]) for name, own in surfaces.items()}
+        unmet = [name for name, own in responses.items() if shortfall(predicted[name]["mean"], own) > 0]
+        full = answer.at_centre(answer.modelled, point)
+        optima.append(
+            {
+                "response": goal,
+                "goal": responses[goal].goal,
+                "inputs": answer.factors.settings(full[0]),
+                "predicted": predicted,
+                "feasible": not unmet,
+                "confirmation": None,
+                "warnings": [_infeasible(unmet, predicted)] if unmet else [],
+            }
+        )
+        points += [] if unmet else [replicated(full, 1 if simulator.deterministic else replications, Stream.CONFIRMATION)]
+    for optimum, outputs in zip((o for o in optima if o["feasible"]), simulator.run_all(points), strict=True):
+        _confirm(optimum, outputs[0], responses, answer.delta0)
+    return optima
+
+
+def _interval(mean: float, margin: float) -> dict[str, Any]:
+    return {"mean": mean, "low": mean - margin, "high": mean + margin}
+
+
+def _infeasible(unmet: list[str], predicted: dict[str, Any]) -> str:
+    closest = listing(f"{name} = {predicted[name]['mean']:.5g}" for name in unmet)
+    return (
+        f"The constraints cannot be met within the important factors' ranges. The closest settings give {closest}. "
+        "Relax a bound, or widen a range."
+    )
+
+
+def _confirm(
+    optimum: dict[str, Any], outputs: np.ndarray, responses: Mapping[str, ResponseConfig], delta0: np.ndarray
+) -> None:
+    means, errors = mean_and_error(outputs)
+    margins = errors * t_critical((1 - LEVEL) / 2, max(len(outputs) - 1, 1))
+    simulated = {}
+    for r, (name, bounds) in enumerate(responses.items()):
+        predicted = optimum["predicted"][name]
+        allowed = max(np.hypot(margins[r], predicted["high"] - predicted["mean"]), delta0[r])
+        own = simulated[name] = _interval(means[r], margins[r])
+        own["agrees"] = bool(abs(means[r] - predicted["mean"]) <= allowed)
+        own["within_bounds"] = bool(shortfall(means[r], bounds) <= margins[r] + 1e-9 * abs(means[r]))
+        if not own["agrees"]:
+            optimum["warnings"].append(
+                f"At the best settings the simulator gave {name} = {means[r]:.5g}, not the predicted "
+                f"{predicted['mean']:.5g}. Trust the simulator; `postscreen.extra_runs` improves the metamodel."
+            )
+        if not own["within_bounds"]:
+            optimum["warnings"].append(
+                f"At the best settings the simulator gave {name} = {means[r]:.5g}, which breaks its bound. "
+                "Tighten the bound a little and run again."
+            )
+    optimum["confirmation"] = {"runs": len(outputs), "confirmed": not optimum["warnings"], "responses": simulated}

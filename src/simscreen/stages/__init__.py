@@ -1,0 +1,1 @@
+"""A study on disk: its stages, their artifacts, and archives."""

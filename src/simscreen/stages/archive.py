@@ -1,0 +1,100 @@
+"""The archive: one zip file with a whole study. docs/artifacts.md describes the format."""
+
+import hashlib
+import json
+import os
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from simscreen.artifacts import FORMAT_VERSION, refuse_newer
+from simscreen.errors import SimscreenError, listing
+from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.run_folder import LOCK_PATIENCE, acquire_lock
+from simscreen.stages.plan import ARCHIVE, OUTPUTS
+from simscreen.stages.reporting import manifest
+from simscreen.study.study import Study
+
+_MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"
+_MANIFEST_BYTES = 50_000_000
+_RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "runs/harmless_edits.json")
+
+
+def write_archive(study: Study, results: Path) -> Path:
+    sources = {os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)}
+    sources |= describe_model(study).files
+    # Deep enough that files above the config's folder keep their place relative to it.
+    depth = max(Path(name).parts.count("..") for name in sources)
+    home = Path("study", *study.home.resolve().parts[1:][len(study.home.resolve().parts) - 1 - depth :])
+    members = {Path(os.path.normpath(home / name)).as_posix(): path for name, path in sources.items()}
+    for pattern in (*_RESULTS, *(f"{stage}/[!.]*" for stage in OUTPUTS)):
+        members |= {f"archived/{path.relative_to(results).as_posix()}": path for path in sorted(results.glob(pattern))}
+    content = {"format_version": FORMAT_VERSION, **manifest(study, results), "home": home.as_posix()}
+    content["factor_table"] = os.path.relpath(study.home / study.config.factors, study.home)
+    target, partial = results / ARCHIVE, results / f".{ARCHIVE}.partial"
+    lock = acquire_lock(results / "runs", "stores", LOCK_PATIENCE)
+    try:
+        with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+            for name, path in members.items():
+                archive.write(path, name)
+            content["files"] = {name: _member_hash(archive, name) for name in members}
+            text = json.dumps(content, indent=1).encode()
+            archive.writestr(_MANIFEST, text)
+            archive.writestr(_MANIFEST_HASH, hashlib.sha256(text).hexdigest())
+        partial.replace(target)
+    finally:
+        lock.release()
+        partial.unlink(missing_ok=True)
+    return target
+
+
+def _member_hash(archive: zipfile.ZipFile, name: str) -> str:
+    digest = hashlib.sha256()
+    with archive.open(name) as member:
+        while block := member.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def unpack(path: Path, folder: Path) -> dict[str, Any]:
+    """Check the whole archive, and only then write it into `folder`. Returns its manifest."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            content = _checked_manifest(archive, path, folder)
+            for name in content["files"]:
+                Path(archive.extract(name, folder)).chmod(0o755 if archive.getinfo(name).external_attr >> 16 & 0o100 else 0o644)
+            return content
+    except SimscreenError:
+        raise
+    except OSError as error:
+        raise SimscreenError(f"{error.filename or path}: {error.strerror or error}.") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise SimscreenError(f"{path}: is truncated, damaged or not a simscreen archive ({error}).") from None
+
+
+def _escapes(name: str) -> bool:
+    return name.startswith("/") or "\\" in name or ".." in PurePosixPath(name).parts or name[1:2] == ":"
+
+
+def _checked_manifest(archive: zipfile.ZipFile, path: Path, folder: Path) -> dict[str, Any]:
+    names = archive.namelist()
+    if escaping := [name for name in names if _escapes(name)]:
+        raise SimscreenError(f"{path}: is refused: {listing(escaping)} would be written outside the folder.")
+    room = shutil.disk_usage(next(p for p in (folder, *folder.absolute().parents) if p.exists())).free
+    if sum(info.file_size for info in archive.infolist()) > room / 2:
+        raise SimscreenError(f"{path}: unpacks to more than the disk at {folder} can hold.")
+    if max(archive.getinfo(name).file_size for name in (_MANIFEST, _MANIFEST_HASH)) > _MANIFEST_BYTES:
+        raise ValueError("its manifest is too large")
+    content: dict[str, Any] = json.loads(archive.read(_MANIFEST))
+    refuse_newer(path, int(content["format_version"]))
+    expected = {**content["files"], _MANIFEST: archive.read(_MANIFEST_HASH).decode()}
+    found = {name: _member_hash(archive, name) for name in names if name != _MANIFEST_HASH and not name.endswith("/")}
+    changed = sorted(name for name in {*expected, *found} if expected.get(name) != found.get(name))
+    if changed or len(set(names)) < len(names):
+        raise SimscreenError(f"{path}: was changed after it was written: {listing(changed) or 'a file occurs twice'}.")
+    table = os.path.normpath(PurePosixPath(content["home"], content["factor_table"]))
+    if _escapes(content["home"]) or table not in content["files"]:
+        raise SimscreenError(f"{path}: is refused: its manifest points outside the archive.")
+    return content

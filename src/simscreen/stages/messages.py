@@ -1,0 +1,49 @@
+"""Snakemake prints much after a job has ended. A job leaves its message here, to be shown last."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from simscreen.errors import SimscreenError
+from simscreen.simulation.run_folder import acquire_lock
+from simscreen.stages.plan import Plan
+
+_held_locks = []
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """For the Snakefile, where an exception would come with a traceback."""
+    try:
+        yield
+    except SimscreenError as error:
+        print(f"simscreen: {error}", file=sys.stderr)
+        sys.exit(1)
+
+
+def _file(plan: Plan) -> Path:
+    return plan.results / "logs" / ".message"
+
+
+def begin(plan: Plan) -> None:
+    """Claim the study until this process ends."""
+    with plain_errors():
+        _held_locks.append(acquire_lock(plan.results / "runs", "study", patience=0))
+    _file(plan).unlink(missing_ok=True)
+
+
+def leave(plan: Plan, text: str) -> None:
+    try:
+        if plan.launcher_shows_messages:
+            _file(plan).write_text(text, encoding="utf-8")
+            return
+    except OSError:  # the disk is full, which may be the very message
+        pass
+    print(text, file=sys.stderr)
+
+
+def show(plan: Plan) -> None:
+    if _file(plan).exists():
+        print(f"\n{_file(plan).read_text(encoding='utf-8')}\n", file=sys.stderr, flush=True)
+        _file(plan).unlink()

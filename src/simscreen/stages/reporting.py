@@ -1,0 +1,66 @@
+"""The report stage: the page, its figures and the manifest."""
+
+import importlib.metadata
+import platform
+from pathlib import Path
+from typing import Any
+
+import simscreen
+from simscreen.artifacts import read_json, read_records, write_bytes, write_json
+from simscreen.report.content import Content
+from simscreen.report.page import render
+from simscreen.simulation.model_files import describe_model, file_hash
+from simscreen.stages.answer_files import read_answer
+from simscreen.stages.plan import COST, OUTPUTS
+from simscreen.study.study import Study
+
+_PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")
+
+
+def _content(study: Study, results: Path, stages: list[str]) -> Content:
+    return Content(
+        config=study.config,
+        answer=read_answer(results / "screening"),
+        steps=read_records(results / "screening" / "steps.csv"),
+        summaries={stage: read_json(results / stage / "summary.json") for stage in stages},
+        costs={stage: read_json(results / stage / COST) for stage in stages},
+        metamodels=read_json(results / "postscreen" / "metamodels.json") if "postscreen" in stages else None,
+    )
+
+
+def write_report(study: Study, results: Path) -> None:
+    page, figures = render(_content(study, results, list(OUTPUTS)))
+    for name, svg in figures.items():
+        write_bytes(results / "figures" / f"{name}.svg", svg.encode())
+    write_bytes(results / "report.html", page.encode())
+
+
+def write_interim_report(study: Study, results: Path) -> Path:
+    """For a study that stops after validation."""
+    path = results / "validation" / "rejected.html"
+    write_bytes(path, render(_content(study, results, list(OUTPUTS)[:-1]))[0].encode())
+    return path
+
+
+def package_versions() -> dict[str, str]:
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"simscreen": simscreen.__version__, "python": platform.python_version(), **versions}
+
+
+def manifest(study: Study, results: Path) -> dict[str, Any]:
+    model = describe_model(study)
+    return {
+        "config": study.config.model_dump(mode="json"),
+        "seed": study.config.seed,
+        "fingerprint": model.fingerprint,
+        "hashes": {
+            "factor_table": file_hash(study.home / study.config.factors),
+            "model_files": {name: file_hash(path) for name, path in model.files.items()},
+            "artifacts": {f"{s}/{name}": file_hash(results / s / name) for s, names in OUTPUTS.items() for name in names},
+        },
+        "packages": package_versions(),
+    }
+
+
+def write_manifest(study: Study, results: Path) -> None:
+    write_json(results / "manifest.json", manifest(study, results))
