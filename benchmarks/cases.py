@@ -77,9 +77,7 @@ class Case:
 
 
 LINE = Case("line_ciw", "examples/line_ciw/config.yaml", "examples/line_ciw/truth.csv")
-AMPLIFIER = Case(
-    "amplifier_ngspice", "examples/amplifier_ngspice/config.yaml", "examples/amplifier_ngspice/truth.csv"
-)
+AMPLIFIER = Case("amplifier_ngspice", "examples/amplifier_ngspice/config.yaml", "examples/amplifier_ngspice/truth.csv")
 WATER_3H, WATER_24H = (
     Case(f"water network, {h}", f"examples/water_network/config_{h}.yaml", f"examples/water_network/truth_{h}.csv")
     for h in ("3h", "24h")

@@ -66,8 +66,7 @@ def read_json(path: Path) -> dict[str, Any]:
 def refuse_newer(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise SimscreenError(
-            f"{path}: has format version {version}, and this simscreen reads up to {FORMAT_VERSION}. "
-            "Upgrade simscreen."
+            f"{path}: has format version {version}, and this simscreen reads up to {FORMAT_VERSION}. Upgrade simscreen."
         )
 
 
@@ -90,9 +89,7 @@ def stream_csv(file: io.TextIOBase, header: Sequence[str], rows: Iterable[Iterab
     writer.writerows(map(as_cell, row) for row in rows)
 
 
-def write_csv(
-    path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, encoding: str = "utf-8"
-) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], *, encoding: str = "utf-8") -> None:
     text = io.StringIO()
     stream_csv(text, header, rows)
     write_bytes(path, text.getvalue().encode(encoding))

@@ -40,7 +40,9 @@ def confirmed_optima(
                 "warnings": [_infeasible(unmet, predicted)] if unmet else [],
             }
         )
-        points += [] if unmet else [replicated(full, 1 if simulator.deterministic else replications, Stream.CONFIRMATION)]
+        points += (
+            [] if unmet else [replicated(full, 1 if simulator.deterministic else replications, Stream.CONFIRMATION)]
+        )
     for optimum, outputs in zip((o for o in optima if o["feasible"]), simulator.run_all(points), strict=True):
         _confirm(optimum, outputs[0], responses, answer.delta0)
     return optima

@@ -19,7 +19,9 @@ def _regressor(noise: np.ndarray, variance: float, lengths: np.ndarray, nugget: 
     from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
     # The nugget takes up what the dropped factors add, and keeps repeated points from being singular.
-    kernel = ConstantKernel(variance, (1e-3, 1e3)) * Matern(lengths, (0.1, 300), nu=2.5) + WhiteKernel(nugget, (1e-7, 2))
+    kernel = ConstantKernel(variance, (1e-3, 1e3)) * Matern(lengths, (0.1, 300), nu=2.5) + WhiteKernel(
+        nugget, (1e-7, 2)
+    )
     return GaussianProcessRegressor(kernel, alpha=noise + 1e-9, optimizer=optimizer)
 
 

@@ -40,7 +40,9 @@ def postscreen(
         fit.summary["sobol"] = sobol_indices(fit.surface.mean, factors, rng) if varies else {}
     surfaces = {name: fit.surface for name, fit in fits.items()}
     optima = confirmed_optima(answer, responses, surfaces, options.confirmation_runs, simulator) if len(factors) else []
-    warnings = [_poor(name, fit, options) for name, fit in fits.items() if len(factors) and not fit.summary["predicts_well"]]
+    warnings = [
+        _poor(name, fit, options) for name, fit in fits.items() if len(factors) and not fit.summary["predicts_well"]
+    ]
     if not len(factors) and any(own.goal for own in responses.values()):
         warnings.append("No factor is important, so no setting is better than another and there is no optimum.")
     summary = {

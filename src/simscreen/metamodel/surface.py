@@ -69,7 +69,11 @@ def fit_response(data: Data, response: int, two_level: np.ndarray, delta0: float
     # The composite design has three levels, so only the space-filling points can expose a wavy response.
     error = {kind: max(own["cv_rmse"], own["cv_rmse_space_filling"]) for kind, own in scores.items()}
     exact = error["quadratic"] <= 1e-9 * np.abs(y).max()
-    kind = "kriging" if not exact and error.get("kriging", np.inf) < _KRIGING_MUST_REACH * error["quadratic"] else "quadratic"
+    kind = (
+        "kriging"
+        if not exact and error.get("kriging", np.inf) < _KRIGING_MUST_REACH * error["quadratic"]
+        else "quadratic"
+    )
     scores["quadratic"]["adjusted_r2"] = 1 - (1 - scores["quadratic"]["r2"]) * (len(y) - 1) / quadratic.degrees
     summary = {
         "chosen": kind,

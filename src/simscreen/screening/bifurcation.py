@@ -177,7 +177,11 @@ class Search:
         """Without an outcome, the group is undecided, or was dropped for this response further up."""
         findings, members = self._findings, self._order[group.start : group.end]
         tested = response in group.responses
-        count = outcome[0].replications if outcome else max([group.need if tested else 1, *(d.replications for d, _ in group.decisions.values())])
+        count = (
+            outcome[0].replications
+            if outcome
+            else max([group.need if tested else 1, *(d.replications for d, _ in group.decisions.values())])
+        )
         differences = self._levels.differences(group.start, group.end)[:count, response]
         count = len(differences)
         mean, error = map(float, mean_and_error(differences * self._direction(group, response)))
@@ -195,7 +199,9 @@ class Search:
             if decision != "split":
                 findings.status[members, response] = Status.UNIMPORTANT if decision == "drop" else Status.IMPORTANT
         names = self._problem.factors.names
-        interaction = self._levels.interactions(group.start, group.end)[:count, response] if self._levels.mirrors else None
+        interaction = (
+            self._levels.interactions(group.start, group.end)[:count, response] if self._levels.mirrors else None
+        )
         step = {
             "response": self._problem.responses[response],
             "depth": group.depth,

@@ -19,7 +19,9 @@ def fractional(problem: Problem, simulator: Simulator) -> Findings:
     """Stein's two stages: the first replicates measure the noise, and that sets their total number."""
     options, findings = problem.options, Findings.undecided(problem)
     design = half_of_resolution_iv(len(problem.factors))
-    rules = [Rule(*deltas, problem.alpha, 1 - options.power) for deltas in zip(problem.delta0, problem.delta1, strict=True)]
+    rules = [
+        Rule(*deltas, problem.alpha, 1 - options.power) for deltas in zip(problem.delta0, problem.delta1, strict=True)
+    ]
     affordable = min(simulator.remaining / (2 * len(design)), limits.REPLICATIONS)
 
     def estimate(count: int) -> list[Estimates]:

@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from simscreen.errors import SimscreenError, counted, listing
+from simscreen.errors import counted, listing
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.fractional import fractional
 from simscreen.screening.morris import morris
 from simscreen.screening.result import ScreeningResult
 from simscreen.screening.sign_pilot import estimate_signs
 from simscreen.screening.sparse import sparse
+from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.screening.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.variants import bifurcate
-from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.simulation.seam import BudgetExhausted, Simulator
-from simscreen.study import limits
 from simscreen.study.config import ResponseConfig, ScreeningConfig
 from simscreen.study.factors import Factors
 
@@ -94,7 +93,9 @@ def _general_warnings(problem: Problem, findings: Findings, method: str) -> list
     if ignored:
         warnings.append(f"`{method}` does not use {listing(ignored)}.")
     if method not in BIFURCATING:
-        opposed = (findings.status == Status.IMPORTANT) & (np.fmax(findings.ci_low * factors.signs, findings.ci_high * factors.signs) < 0)
+        opposed = (findings.status == Status.IMPORTANT) & (
+            np.fmax(findings.ci_low * factors.signs, findings.ci_high * factors.signs) < 0
+        )
         for r in np.flatnonzero(opposed.any(axis=0)):
             names = listing(factors.names[i] for i in np.flatnonzero(opposed[:, r]))
             warnings.append(

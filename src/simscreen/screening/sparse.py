@@ -52,7 +52,9 @@ def _look(problem: Problem, estimates: list[Estimates]) -> _Look:
             )
         )
         below = delta1 - ceiling
-        shortfalls.append(np.maximum((final.floor(own) - delta0 + below) / (delta1 - delta0), (chance + below) / delta1))
+        shortfalls.append(
+            np.maximum((final.floor(own) - delta0 + below) / (delta1 - delta0), (chance + below) / delta1)
+        )
     return _Look(np.column_stack(statuses), np.column_stack(shortfalls))
 
 
@@ -87,7 +89,9 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
                 "runs": simulator.runs,
                 "undecided": int(look.open.sum()),
                 "important": int((findings.factor_status == Status.IMPORTANT).sum()),
-                "standard_error": max(float(np.median(e.error)) / d for e, d in zip(estimates, problem.delta1, strict=True)),
+                "standard_error": max(
+                    float(np.median(e.error)) / d for e, d in zip(estimates, problem.delta1, strict=True)
+                ),
             }
         )
 
@@ -141,7 +145,7 @@ def _hidden_interactions(problem: Problem, findings: Findings, search: WideSearc
     degrees = search.rows - len(first) - 1
     if degrees < SPARE_ROWS:
         return []
-    known, sums = np.column_stack([np.ones(search.rows), columns[:, first] * columns[:, second]]), sums[: search.rows]
+    known, sums = (np.column_stack([np.ones(search.rows), columns[:, first] * columns[:, second]]), sums[: search.rows])
     unexplained = np.sqrt(((sums - known @ np.linalg.lstsq(known, sums)[0]) ** 2).sum(axis=0) / degrees)
     return [
         f"Interactions that involve factors without an important main effect move {name} by about {size:.3g}, "

@@ -31,7 +31,9 @@ class Thresholds:
             "pilot": "were proposed by a pilot; set your own if you know what change matters",
             "upper bound": "follow from the effects that the search isolated",
         }.get(self.origin)
-        return how and f"The thresholds of {response}, delta0 = {self.delta0:.4g} and delta1 = {self.delta1:.4g}, {how}."
+        return (
+            how and f"The thresholds of {response}, delta0 = {self.delta0:.4g} and delta1 = {self.delta1:.4g}, {how}."
+        )
 
 
 class _Pilot:
@@ -86,9 +88,7 @@ def resolve_thresholds(
     resolved = []
     for r, (name, response) in enumerate(responses.items()):
         given = (response.delta0, response.delta1)
-        low, high = (
-            (percentage(t) or 0) / 100 * pilot.mean(r, name) if isinstance(t, str) else t for t in given
-        )
+        low, high = ((percentage(t) or 0) / 100 * pilot.mean(r, name) if isinstance(t, str) else t for t in given)
         origin = "percentage" if any(isinstance(t, str) for t in given) else "given"
         if high is None and not low:
             if open_ended and (low is not None or simulator.budget is not None):

@@ -76,6 +76,8 @@ class Command:
             _PLACEHOLDER.sub(lambda m: str(places[m[2]]) if m[2] else fields.get(m[1], m[0]), word)
             for word in self._spec.command
         ]
+        if arguments[0] in ("python", "python3") and not shutil.which(arguments[0]):
+            arguments[0] = sys.executable
         # A file, not a pipe: a child that outlives the program must not hold the run open.
         with tempfile.TemporaryFile(dir=self._scratch) as captured:
             try:

@@ -16,8 +16,7 @@ from simscreen.simulation.models import CHUNK_SECONDS, Chunk, ModelSpec
 from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome
 
 _ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"),
-    "1",
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"), "1"
 )
 _OUTPUT_SHOWN = 3_000
 

@@ -117,7 +117,12 @@ class ManualExecutor:
             path.parent.joinpath("done").mkdir(exist_ok=True)
             path.rename(next(target for target in kept if not target.exists()))
         rows = (
-            [name, run.seed, *self._study.factors.typed(run.values), *map(self._answers.get(name, {}).get, self._response_titles)]
+            [
+                name,
+                run.seed,
+                *self._study.factors.typed(run.values),
+                *map(self._answers.get(name, {}).get, self._response_titles),
+            ]
             for name, run in runs.items()
         )
         write_csv(self._sheet, self._titles, rows, encoding="utf-8-sig")  # the mark tells Excel that it is UTF-8

@@ -11,14 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simscreen.errors import did_you_mean
-from simscreen.simulation.outcomes import (
-    ChunkFailed,
-    ModelUnusable,
-    Outcome,
-    RunFailed,
-    by_response,
-    checked_outputs,
-)
+from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome, RunFailed, by_response, checked_outputs
 
 CHUNK_SECONDS = 0.25
 
@@ -86,7 +79,9 @@ class Model:
             named = {name: np.asarray(v) for name, v in by_response(result, self._spec.responses).items()}
             columns = {name: values for name, values in named.items() if values.shape[:1] == (count,)}
             if wrong := [name for name in self._spec.responses if name in named and name not in columns]:
-                cause = f"returned shape {named[wrong[0]].shape} for '{wrong[0]}', not one value for each of {count} runs"
+                cause = (
+                    f"returned shape {named[wrong[0]].shape} for '{wrong[0]}', not one value for each of {count} runs"
+                )
                 raise RunFailed(cause, hopeless=True)
         except (Exception, SystemExit) as error:
             failure = _failure(error)

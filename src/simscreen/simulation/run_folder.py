@@ -85,7 +85,14 @@ def export_csv(folder: Path, file: io.TextIOBase) -> None:
         file,
         unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], [*outputs]),
         (
-            [stage, run.fingerprint, run.seed, run.seconds, *map(run.inputs.get, inputs), *map(run.outputs.get, outputs)]
+            [
+                stage,
+                run.fingerprint,
+                run.seed,
+                run.seconds,
+                *map(run.inputs.get, inputs),
+                *map(run.outputs.get, outputs),
+            ]
             for stage, run in all_runs(folder)
         ),
     )

@@ -101,7 +101,8 @@ class Store:
 
     def _check_format(self) -> None:
         application, version, pages = (
-            self._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version", "page_count")
+            self._db.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "page_count")
         )
         if pages == 0 and self.path.stat().st_size == 0:
             self._db.executescript(_SCHEMA)
@@ -186,7 +187,9 @@ class Store:
         if self._layout_id is None:
             text = json.dumps(self._layout.content)
             known = self._db.execute("SELECT id FROM layouts WHERE layout = ?", [text]).fetchone()
-            self._layout_id = known[0] if known else self._db.execute("INSERT INTO layouts VALUES (NULL, ?)", [text]).lastrowid
+            self._layout_id = (
+                known[0] if known else self._db.execute("INSERT INTO layouts VALUES (NULL, ?)", [text]).lastrowid
+            )
         points = {run.key: run.values for run in runs}
         self._db.executemany(
             "INSERT OR IGNORE INTO points VALUES (?, ?, ?)",

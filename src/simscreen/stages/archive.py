@@ -23,7 +23,9 @@ _RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "r
 
 
 def write_archive(study: Study, results: Path) -> Path:
-    sources = {os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)}
+    sources = {
+        os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)
+    }
     sources |= describe_model(study).files
     # Deep enough that files above the config's folder keep their place relative to it.
     depth = max(Path(name).parts.count("..") for name in sources)
@@ -64,7 +66,9 @@ def unpack(path: Path, folder: Path) -> dict[str, Any]:
         with zipfile.ZipFile(path) as archive:
             content = _checked_manifest(archive, path, folder)
             for name in content["files"]:
-                Path(archive.extract(name, folder)).chmod(0o755 if archive.getinfo(name).external_attr >> 16 & 0o100 else 0o644)
+                Path(archive.extract(name, folder)).chmod(
+                    0o755 if archive.getinfo(name).external_attr >> 16 & 0o100 else 0o644
+                )
             return content
     except SimscreenError:
         raise

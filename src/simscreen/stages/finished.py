@@ -82,7 +82,9 @@ class FinishedStudy:
             names = listing(self._factors.names[i] for i in np.flatnonzero(outside.any(axis=0)))
             texts.append(f"Values of {names} lie outside the bounds that were studied; such predictions are guesses.")
         if other_columns:
-            texts.append(f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}.")
+            texts.append(
+                f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}."
+            )
         if poor := [name for name, own in self._stored["responses"].items() if not own["predicts_well"]]:
             texts.append(f"The metamodel of {listing(poor)} did not predict well in cross-validation.")
         if self.verdict == "reject":

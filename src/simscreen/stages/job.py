@@ -87,16 +87,23 @@ def simulate_stage(stage: str, plan: Plan, cores: int) -> list[str]:
         "simulator_seconds": session.simulator.seconds,
         "wall_seconds": time.perf_counter() - start,
         "fingerprint": session.fingerprint,
-        "warnings": session.notes + [f"In {stage}, {counted(retried, 'failed attempt')} at a run had to be repeated."] * bool(retried),
+        "warnings": session.notes
+        + [f"In {stage}, {counted(retried, 'failed attempt')} at a run had to be repeated."] * bool(retried),
     }
     write_json(plan.results / stage / COST, cost)
     return answer_so_far(plan.results, stage)
 
 
 def _stop_if_rejected(study: Study, results: Path) -> None:
-    if study.config.validation.on_reject == "stop" and read_json(results / "validation/summary.json")["verdict"] == "reject":
+    if (
+        study.config.validation.on_reject == "stop"
+        and read_json(results / "validation/summary.json")["verdict"] == "reject"
+    ):
         from simscreen.stages.reporting import write_interim_report
 
         page = write_interim_report(study, results)
-        lines = [*answer_so_far(results, "validation"), f"The study stops here, as `on_reject: stop` asks. Report: {page}"]
+        lines = [
+            *answer_so_far(results, "validation"),
+            f"The study stops here, as `on_reject: stop` asks. Report: {page}",
+        ]
         raise SimscreenError("\n".join(lines))

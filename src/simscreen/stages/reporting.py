@@ -56,7 +56,9 @@ def manifest(study: Study, results: Path) -> dict[str, Any]:
         "hashes": {
             "factor_table": file_hash(study.home / study.config.factors),
             "model_files": {name: file_hash(path) for name, path in model.files.items()},
-            "artifacts": {f"{s}/{name}": file_hash(results / s / name) for s, names in OUTPUTS.items() for name in names},
+            "artifacts": {
+                f"{s}/{name}": file_hash(results / s / name) for s, names in OUTPUTS.items() for name in names
+            },
         },
         "packages": package_versions(),
     }

@@ -115,7 +115,11 @@ def _resimulate(study: Study, fingerprint: str, count: int, outcome: Reproductio
 
     def runs() -> Iterator[tuple[str, Any]]:
         stored = run_folder.all_runs(outcome.results / "runs")
-        return ((s, run) for s, run in stored if run.fingerprint in same_model and run.inputs.keys() == study.factors.index.keys())
+        return (
+            (s, run)
+            for s, run in stored
+            if run.fingerprint in same_model and run.inputs.keys() == study.factors.index.keys()
+        )
 
     total = sum(1 for _ in runs())
     chosen = set(np.random.default_rng(study.config.seed).choice(total, min(count, total), replace=False).tolist())
@@ -127,5 +131,7 @@ def _resimulate(study: Study, fingerprint: str, count: int, outcome: Reproductio
             except ChunkFailed as error:
                 fresh = Outcome({}, error=error.args[0])
             stored = {name: run.outputs[name] for name in study.responses if name in run.outputs}
-            outcome.differences += [f"{place}: the model {fresh.error}"] if fresh.error else _differences(stored, fresh.outputs, place)
+            outcome.differences += (
+                [f"{place}: the model {fresh.error}"] if fresh.error else _differences(stored, fresh.outputs, place)
+            )
     outcome.notes.append(f"Simulated {counted(len(chosen), 'run')} again.")

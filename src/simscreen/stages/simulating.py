@@ -53,8 +53,13 @@ def postscreen(study: Study, results: Path, simulator: Simulator) -> None:
 
     answer, folder = read_answer(results / "screening"), results / "postscreen"
     stored = read_json(results / "validation" / "designs.json")
-    designs = [Design(np.array(stored[key]["points"]), np.array(stored[key]["outputs"]), key == "lhs") for key in ("ccd", "lhs")]
-    summary, data, fits = analysis.postscreen(answer, designs, study.config.responses, study.config.postscreen, simulator)
+    designs = [
+        Design(np.array(stored[key]["points"]), np.array(stored[key]["outputs"]), key == "lhs")
+        for key in ("ccd", "lhs")
+    ]
+    summary, data, fits = analysis.postscreen(
+        answer, designs, study.config.responses, study.config.postscreen, simulator
+    )
     names = summary["factors"]
     rows = (
         [response, *[*(names[i] for i in term), "", ""][:2], coefficient, error]

@@ -25,16 +25,14 @@ def read_config(paths: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     places: dict[Keys, str] = {}
     home = paths[0]
     for path in paths:
-        content = _read_yaml(path, places)
+        content = read_yaml(path, places)
         home = path if "factors" in content else home
         _merge(merged, content)
     _merge(merged, overrides or {})
     return parse(Config, merged, str(home), places), home
 
 
-def parse(
-    section: type[Parsed], content: Any, source: str, places: Mapping[Keys, str] | None = None
-) -> Parsed:
+def parse(section: type[Parsed], content: Any, source: str, places: Mapping[Keys, str] | None = None) -> Parsed:
     """Validate, and report all problems in one error."""
     try:
         return section.model_validate(content)
@@ -86,7 +84,8 @@ def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
     return "unknown key." + (hint or f" The keys here are {listing(here.model_fields, 20)}.")
 
 
-def _read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
+def read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
+    """The content as plain values. `places` receives each key's file and line."""
     raw = read_limited(path, limits.CONFIG_BYTES)
     try:
         # YAML 1.2, unlike Snakemake's own loader: 1e-3 is a number, and `on` and `no` are words.

@@ -33,7 +33,9 @@ def read_settings(source: Any, factors: Factors) -> Settings:
     except (ValueError, TypeError) as error:
         raise SimscreenError(f"inputs: must be a DataFrame, a dict or a list of dicts ({error}).") from None
     rows = [(f"row {i + 1}", list(map(_as_cell, row))) for i, row in enumerate(frame.astype(object).to_numpy())]
-    return _convert("inputs", [clean(str(title)) for title in frame.columns], rows, ",", factors)._replace(rows=frame.index)
+    return _convert("inputs", [clean(str(title)) for title in frame.columns], rows, ",", factors)._replace(
+        rows=frame.index
+    )
 
 
 def _as_cell(value: Any) -> Cell:

@@ -48,12 +48,7 @@ def as_text(cell: Cell) -> str:
 
 
 def read_table(
-    path: Path,
-    is_header: Recognise,
-    expected: str,
-    *,
-    is_data: Recognise | None = None,
-    encoding: str | None = None,
+    path: Path, is_header: Recognise, expected: str, *, is_data: Recognise | None = None, encoding: str | None = None
 ) -> Table:
     """Find the header among title rows, under whichever delimiter gives one.
 

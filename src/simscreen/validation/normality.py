@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.errors import listing
 from simscreen.screening.findings import ROUNDING
 from simscreen.screening.levels import orientation_of
-from simscreen.simulation.seam import Simulator, Stream, replicated
+from simscreen.simulation.seam import Request, Simulator, Stream, replicated
 from simscreen.study.config import NormalityConfig
 from simscreen.study.factors import Factors
 
@@ -16,20 +16,25 @@ DEFAULT_REPLICATIONS = 100
 _FIRST_LOOK = 16  # a model that ignores its seed should not be run a hundred times
 
 
+def level_zero(factors: Factors, replications: int) -> Request:
+    """Each factor at the end that lowers the first response."""
+    return replicated(-orientation_of(factors.signs)[None], replications, Stream.NORMALITY)
+
+
 def check_normality(
     factors: Factors, responses: Sequence[str], options: NormalityConfig, simulator: Simulator
 ) -> dict[str, Any]:
-    """Shapiro-Wilk per response at level 0, where each factor is at the end that lowers the first response."""
+    """Shapiro-Wilk per response, at level 0."""
     count = DEFAULT_REPLICATIONS if options.replications is None else options.replications
 
     def sample(replications: int) -> np.ndarray:
-        return simulator.run(replicated(-orientation_of(factors.signs)[None], replications, Stream.NORMALITY))[0]
+        return simulator.run(level_zero(factors, replications))[0]
 
     skipped: dict[str, Any] = {"skipped": True, "responses": {}, "warnings": []}
     if count == 0:
         return skipped | {"reason": "It was not asked for."}
     if simulator.deterministic:
-        warnings = _not_repeated(responses, sample(2))
+        warnings = not_repeated(responses, sample(2))
         return skipped | {"reason": "The model is deterministic.", "repeats": not warnings, "warnings": warnings}
     outputs = sample(min(count, _FIRST_LOOK))
     if _varies(outputs).any():
@@ -49,7 +54,7 @@ def _varies(outputs: np.ndarray) -> np.ndarray:
     return np.ptp(outputs, axis=0) > ROUNDING * np.abs(outputs).max(axis=0)
 
 
-def _not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
+def not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
     return [
         f"The model is declared deterministic, but does not repeat itself: {responses[r]} was {outputs[0, r]:.10g} "
         f"and then {outputs[1, r]:.10g} at the same inputs. Unless that is far below delta0, set "

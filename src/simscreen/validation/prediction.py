@@ -18,14 +18,17 @@ from simscreen.validation.studentised import Comparison, exceeds
 _CCD_RUNS, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 800, 4, 10
 
 
+def ccd_replications(points: int, options: ValidationConfig) -> int:
+    return options.ccd_replications or min(max(_CCD_RUNS // points, _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
+
+
 def prediction_requests(answer: Answer, options: ValidationConfig, simulator: Simulator) -> list[Request]:
     """The composite design, then the space-filling points."""
     factors, undecided = answer.factors, answer.having(Status.UNDECIDED)
     ccd = factors.snap(answer.at_centre(answer.modelled, central_composite(factors.two_level[answer.modelled])))
     lhs = factors.snap(latin_hypercube(options.lhs_points, len(factors), simulator.generator(Stream.LHS)))
     lhs[:, undecided] = factors.centre[undecided]
-    affordable = min(max(_CCD_RUNS // len(ccd), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
-    counts = (1, 1) if simulator.deterministic else (options.ccd_replications or affordable, options.replications)
+    counts = (1, 1) if simulator.deterministic else (ccd_replications(len(ccd), options), options.replications)
     return [replicated(ccd, counts[0], Stream.CCD), replicated(lhs, counts[1], Stream.LHS)]
 
 
@@ -93,7 +96,9 @@ def _check_signs(answer: Answer, alpha: float, effects: np.ndarray, rounding: np
         opposed = -mean[i, r] * signs[i, r]
         # Without noise, any size would be significant; below delta0 a sign does not matter.
         threshold = answer.delta0[r] if error[i, r] <= rounding[r] else 0.0
-        test = exceeds(opposed, error[i, r], threshold, alpha / np.count_nonzero(signs), effects.shape[1] - 1, rounding[r])
+        test = exceeds(
+            opposed, error[i, r], threshold, alpha / np.count_nonzero(signs), effects.shape[1] - 1, rounding[r]
+        )
         if test.rejected:
             contradicted.append(
                 {

@@ -41,7 +41,7 @@ def _from_audit(audit: dict[str, Any]) -> Iterator[Reason]:
         ]
         yield "reject", f"Screening dropped factors that the audit found to be important: {listing(found)}."
     elif not audit.get("conclusive", True):
-        yield "caution", "The audit used up its runs before it could rule out a missed effect of twice delta1."
+        yield ("caution", "The audit used up its runs before it could rule out a missed effect of twice delta1.")
 
 
 def _from_signs(answer: Answer, signs: dict[str, Any]) -> Iterator[Reason]:
@@ -92,8 +92,8 @@ def _from_predictions(test1: dict[str, Any]) -> Iterator[Reason]:
 
 def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
     if not repeats:
-        yield "caution", "The model has noise but was declared deterministic, so no test allowed for that noise."
+        yield ("caution", "The model has noise but was declared deterministic, so no test allowed for that noise.")
     if undecided := len(answer.having(Status.UNDECIDED)):
-        yield "caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed."
+        yield ("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")
     if len(answer.modelled) < len(answer.ranked):
         yield "caution", f"Only the {len(answer.modelled)} largest of the important factors were modelled."

@@ -1,0 +1,123 @@
+"""`simscreen check`."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from simscreen.designs.composite import central_composite
+from simscreen.errors import counted, duration, listing
+from simscreen.screening.levels import sort_into_input_groups
+from simscreen.screening.suitability import BIFURCATING, choose_method
+from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.session import open_session
+from simscreen.study.study import Study
+from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
+from simscreen.validation.prediction import ccd_replications
+
+_ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
+
+
+def check(config: Path) -> None:
+    study = Study.from_files([config])
+    method = choose_method(study.config.screening, study.factors, study.deterministic)
+    notes = [*study.notes, *describe_model(study).notes]
+    _show_factors(study)
+    _show_input_groups(study)
+    print(f"\nMethod: {method}")
+    for name, own in study.config.responses.items():
+        given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(own, key)) is not None]
+        print(f"  {name}: {listing(given) or 'a pilot will propose thresholds'}")
+    seconds = None if study.config.model.manual else _trial(study, notes)
+    print("\nA rough estimate of the whole study:")
+    for important, noisy in ((3, False), (10, True)):
+        important = min(important, len(study.factors))
+        screening, rest = _screening_runs(study, method, important, noisy), _other_runs(study, important)
+        case = counted(important, "important factor") + (
+            "" if study.deterministic else f" and {'more' if noisy else 'little'} noise"
+        )
+        time = "" if seconds is None else f", or {duration(seconds * (screening + rest))} of simulator time"
+        print(f"  with {case}: {screening + rest:,} runs ({screening:,} for screening){time}")
+    print(*(f"\nNote: {note}" for note in notes), "\nThe study is ready to run.", sep="")
+
+
+def _print_table(rows: Sequence[Sequence[object]]) -> None:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  " + "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _show_factors(study: Study) -> None:
+    count = len(study.factors)
+    records = study.factors.take(range(min(count, _ROWS_SHOWN))).to_records(study.responses)
+    columns = ("name", "low", "high", "type", "scale", "unit")
+    print(f"{counted(count, 'factor')} in {study.config.factors}, as understood:")
+    rows = [[*(record[c] for c in columns), *("?+-"[sign] for sign in record["signs"].values())] for record in records]
+    _print_table([[*columns, *(f"sign_{name}" for name in study.responses)], *rows])
+    if count > len(records):
+        print(f"  and {count - len(records):,} more")
+
+
+def _show_input_groups(study: Study) -> None:
+    factors = study.factors
+    signed = np.flatnonzero(factors.signs.all(axis=1))
+    order, bounds = sort_into_input_groups(factors.signs[signed], factors.priority[signed])
+    groups = np.split(signed[order], bounds[1:-1]) if signed.size else []
+    print(f"\nInput groups, whose factors move the responses alike: {len(groups)}")
+    for number, members in enumerate(groups[:_GROUPS_SHOWN], 1):
+        print(f"  {number}. {counted(len(members), 'factor')}: {listing(factors.names[i] for i in members)}")
+    if unsigned := len(factors) - len(signed):
+        print(f"  without known signs: {counted(unsigned, 'factor')}")
+
+
+def _trial(study: Study, notes: list[str]) -> float:
+    """These are the study's own first runs, and are stored for it. Returns the seconds per run."""
+    print("\nTrial runs, at one point with two seeds:", flush=True)
+    with open_session(study, Path("results", study.config.name), "normality", 1) as session:
+        (outputs,) = session.simulator.run(level_zero(study.factors, 2))
+    seconds = session.simulator.seconds / 2
+    _print_table(
+        [[name, *(f"{value:.8g}" for value in own)] for name, own in zip(study.responses, outputs.T, strict=True)]
+    )
+    print(f"  {duration(seconds)} a run")
+    if study.deterministic:
+        notes += not_repeated(study.responses, outputs)
+    elif (outputs[0] == outputs[1]).all():
+        notes.append(
+            "Both seeds gave the same result. If the model has no noise, `deterministic: true` saves most runs."
+        )
+    return seconds
+
+
+def _screening_runs(study: Study, method: str, important: int, noisy: bool) -> int:
+    """Rules of thumb, fitted by eye to the benchmarks."""
+    options, count = study.config.screening, len(study.factors)
+    replications = 1 if study.deterministic else 4 if noisy else 1
+    splits = important * (math.log2(count / important) + 1)
+    if method in BIFURCATING:
+        singles = 0 if options.sign_pilot else int((study.factors.signs == 0).any(axis=1).sum())
+        runs = 2 * (splits + singles) * replications * (1 if study.deterministic else options.n0 or 5)
+        runs += count * bool(options.sign_pilot) * 2
+    elif method == "sparse":
+        runs = (32 + 2 * splits) * min(replications, 3)
+    else:
+        runs = (
+            replications * count * (2 if method == "fractional" else options.trajectories) * (2 - study.deterministic)
+        )
+    return min(round(runs), options.max_runs or round(runs))
+
+
+def _other_runs(study: Study, important: int) -> int:
+    config, points = study.config, len(central_composite(np.zeros(important, dtype=bool)))
+    checks, audit = config.validation.lhs_points + 2 * len(study.responses) + 1, 100 * config.validation.audit
+    if study.deterministic:
+        return 2 + points + checks + audit
+    normality = DEFAULT_REPLICATIONS * (not config.model.manual)
+    normality = normality if config.normality.replications is None else config.normality.replications
+    return (
+        normality
+        + points * ccd_replications(points, config.validation)
+        + checks * config.validation.replications
+        + audit
+    )

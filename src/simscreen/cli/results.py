@@ -1,0 +1,78 @@
+"""The commands that read results: `predict`, `export` and `reproduce`."""
+
+import io
+import itertools
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from simscreen.artifacts import stream_csv, write_bytes
+from simscreen.errors import SimscreenError, counted
+from simscreen.simulation.run_folder import export_csv, store_paths, unique_titles
+from simscreen.study.config_file import read_config
+
+_DIFFERENCES_SHOWN = 30
+
+
+def _results_folder(path: Path) -> Path:
+    return Path("results", read_config([path])[0].name) if path.suffix in (".yaml", ".yml", ".json") else path
+
+
+@contextmanager
+def _opened(output: Path | None) -> Iterator[Any]:
+    if output is None:
+        yield sys.stdout
+    else:
+        text = io.StringIO()
+        yield text
+        write_bytes(output, text.getvalue().encode())
+
+
+def predict(results: Path, table: Path, output: Path | None) -> None:
+    from simscreen.stages.finished import FinishedStudy
+    from simscreen.study.settings_table import read_settings
+
+    if output and output.exists() and table.exists() and output.samefile(table):
+        raise SimscreenError(f"{output}: is the table itself, whose other columns would be lost. Name another file.")
+    study = FinishedStudy(_results_folder(results))
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
+        predicted = study.predict(table)
+    factors = study._factors
+    settings = map(factors.typed, read_settings(table, factors).values)
+    with _opened(output) as file:
+        rows = ([*own, *row] for own, row in zip(settings, predicted.itertuples(index=False), strict=True))
+        stream_csv(file, unique_titles([], factors.names, list(predicted.columns)), rows)
+    for caution in cautions:
+        print(f"Warning: {caution.message}", file=sys.stderr)
+
+
+def export(results: Path, output: Path | None) -> None:
+    folder = _results_folder(results)
+    folder = folder / "runs" if (folder / "runs").is_dir() else folder
+    if not (folder.is_file() or store_paths(folder)):
+        raise SimscreenError(f"{folder}: holds no run store. Give the folder results/<name>.")
+    if output and output.suffix == ".sqlite":
+        raise SimscreenError(f"{output}: the export is a CSV file, and must not replace a store.")
+    with _opened(output) as file:
+        export_csv(folder, file)
+
+
+def reproduce(archive: Path, into: Path | None, resimulate: int) -> None:
+    from simscreen.stages import reproduce as stage
+    from simscreen.stages.job import use_one_thread
+
+    if resimulate < 0:
+        raise SimscreenError("--resimulate: must be a number of runs.")
+    use_one_thread()
+    folders = (Path("reproduced" if number == 1 else f"reproduced-{number}") for number in itertools.count(1))
+    outcome = stage.reproduce(archive, into or next(path for path in folders if not path.exists()), resimulate)
+    print(*outcome.notes, f"The rebuilt study is in {outcome.results}.", sep="\n")
+    if outcome.differences:
+        shown = (f"- {text}" for text in outcome.differences[:_DIFFERENCES_SHOWN])
+        raise SimscreenError(
+            "\n".join([f"{counted(len(outcome.differences), 'difference')} from the archive:", *shown])
+        )
+    print("Every result matches the archive.")

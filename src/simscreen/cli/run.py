@@ -1,0 +1,30 @@
+"""`simscreen run`: the launcher of the packaged workflow."""
+
+import os
+import sys
+from pathlib import Path
+
+from simscreen.cli import TARGETS
+from simscreen.errors import SimscreenError, did_you_mean, listing
+from simscreen.study.config_file import read_yaml
+
+
+def _snakefile() -> Path:
+    package = Path(__file__).parents[1]
+    in_wheel = package / "workflow" / "Snakefile"
+    return in_wheel if in_wheel.exists() else package.parents[1] / "workflow" / "Snakefile"
+
+
+def run(config: Path, cores: str | None, further: list[str]) -> None:
+    read_yaml(config, {})  # Snakemake would word these mistakes less clearly
+    if further and further[0].isalpha() and further[0] not in (*TARGETS, "all"):
+        hint = did_you_mean(further[0], TARGETS) or f" The targets are {listing(TARGETS)}."
+        raise SimscreenError(f"'{further[0]}' is not a target.{hint}")
+    if cores is not None and cores != "all" and not (cores.isdecimal() and int(cores)):
+        raise SimscreenError(f"--cores: must be a number from 1 up, or `all`, not '{cores}'.")
+    # Without --cores, a profile or --jobs may set them.
+    own_cores = cores or not any(word.startswith(("--profile", "--jobs", "-j")) for word in further)
+    arguments = [*further, "--snakefile", str(_snakefile()), "--configfile", str(config.absolute())]
+    arguments += ["--rerun-incomplete", "--nolock", *(["--cores", cores or "1"] if own_cores else [])]
+    # Replacing this process leaves none between the user's signals and Snakemake.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *arguments])

@@ -1,0 +1,39 @@
+"""The commands about single runs and stored ones: `replay` and `keep-runs`."""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from simscreen.artifacts import read_json
+from simscreen.errors import SimscreenError, counted
+from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.models import Chunk, ModelSpec, load_model
+from simscreen.simulation.run_folder import declare_harmless
+from simscreen.study.study import Study
+
+
+def keep_runs(config: Path) -> None:
+    study = Study.from_files([config])
+    kept = declare_harmless(Path("results", study.config.name, "runs"), describe_model(study).fingerprint)
+    print(f"The edited model will use {counted(kept, 'stored run')} of its previous version.")
+
+
+def replay(failures: Path, number: int) -> None:
+    """In this process, with no timeout and with the model's output shown, so that a debugger works."""
+    content = read_json(failures)
+    if not 1 <= number <= len(content.get("failures", [])):
+        raise SimscreenError(
+            f"{failures}: holds {counted(len(content.get('failures', [])), 'failed run')}, not a run {number}."
+        )
+    run, spec = content["failures"][number - 1], ModelSpec(**content["model"])
+    scratch = Path(tempfile.mkdtemp(prefix="simscreen-replay-") if spec.command else ".")
+    if spec.command:
+        print(f"The run's folder is kept under {scratch}.", flush=True)
+    os.chdir(spec.home)
+    row = list(run["inputs"].values())
+    model = load_model(replace(spec, names=list(run["inputs"])), scratch, keep_folders=True)
+    (outcome,) = model.run(Chunk([row], [run["seed"]]))
+    if outcome.error:
+        raise SimscreenError(f"The model {outcome.error}.")
+    print("This time the run succeeded:", outcome.outputs)

@@ -1,0 +1,1 @@
+"""Telling the results: a few lines for the terminal, figures, and the HTML page."""

@@ -1,0 +1,23 @@
+"""What a report is made from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simscreen.screening.answer import Answer
+from simscreen.study.config import Config
+
+
+@dataclass(frozen=True)
+class Content:
+    """`summaries` and `costs` are by stage. A study that stopped after validation has no `metamodels`."""
+
+    config: Config
+    answer: Answer
+    steps: list[dict[str, str]]
+    summaries: dict[str, dict[str, Any]]
+    costs: dict[str, dict[str, Any]]
+    metamodels: dict[str, Any] | None
+
+    @property
+    def runs(self) -> int:
+        return sum(cost["runs"] for cost in self.costs.values())

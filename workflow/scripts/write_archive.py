@@ -1,0 +1,8 @@
+from simscreen.report.terminal import answer_so_far
+from simscreen.stages.archive import write_archive
+from simscreen.stages.job import current_study, job
+
+plan = snakemake.params.plan
+with job(plan, snakemake.log[0]) as lines:
+    archive = write_archive(current_study(plan), plan.results)
+    lines += [*answer_so_far(plan.results, "postscreen"), f"Archive: {archive.absolute()}"]
