@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Findings, Status
 from simscreen.screening.methods import run_screening
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
@@ -99,6 +101,21 @@ def screen_bed(
     return run_screening(factors, responses, ScreeningConfig(**options), simulator), simulator
 
 
+def given_answer(
+    model: Polynomial, important: np.ndarray, deltas: Sequence[tuple[float, float]], signs: np.ndarray | None = None
+) -> Answer:
+    """What a screening by `msb` would hand on, had it called these factors important and measured them exactly."""
+    status = np.where(important, Status.IMPORTANT, Status.UNIMPORTANT)[:, None].repeat(len(deltas), axis=1)
+    effect = np.where(important[:, None], model.effects, np.nan)
+    factors, responses = (
+        coded_factors(model.signs if signs is None else signs),
+        [f"y{r + 1}" for r in range(len(deltas))],
+    )
+    return Answer(
+        "msb", 0, factors, responses, *np.array(deltas, dtype=float).T, Findings(status, effect, effect, effect)
+    )
+
+
 @dataclass(frozen=True)
 class Bed:
     name: str
@@ -135,7 +152,7 @@ def _linear(count: int, sizes: Sequence[float], noise: Noise) -> Callable[[np.ra
     return lambda rng: Polynomial(scattered(rng, count, sizes), noise)
 
 
-def _skewed(rng: np.random.Generator, points: np.ndarray, means: np.ndarray) -> np.ndarray:
+def skewed(rng: np.random.Generator, points: np.ndarray, means: np.ndarray) -> np.ndarray:
     return 5 * (rng.lognormal(size=means.shape) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
 
 
@@ -190,7 +207,7 @@ ERROR_BEDS = [
     Bed("normal noise", _linear(200, _EDGES, normal(5))),
     Bed("normal noise, 1,000 factors", _linear(1_000, _EDGES * 2, normal(5))),
     Bed("strong noise", _linear(200, _EDGES, normal(20))),
-    Bed("skewed noise", _linear(200, _EDGES, _skewed)),
+    Bed("skewed noise", _linear(200, _EDGES, skewed)),
     Bed("heavy-tailed noise", _linear(200, _EDGES, _heavy)),
     Bed("unequal variances", _linear(200, _EDGES, _unequal)),
     Bed("long tail of small effects", _long_tail),

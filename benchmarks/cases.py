@@ -82,4 +82,5 @@ WATER_3H, WATER_24H = (
     Case(f"water network, {h}", f"examples/water_network/config_{h}.yaml", f"examples/water_network/truth_{h}.csv")
     for h in ("3h", "24h")
 )
+SUPPLY_CHAIN = Case("default study", "config/config.yaml", "benchmarks/supply_chain_truth.csv")
 CASES = [AMPLIFIER, WATER_3H, WATER_24H, LINE]

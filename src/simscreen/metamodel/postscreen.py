@@ -34,7 +34,7 @@ def postscreen(
     factors = answer.factors.take(answer.modelled)
     data, fits = _fit_until_good(answer, list(designs), options, simulator)
     extra_runs = simulator.runs
-    for name, fit in fits.items():
+    for fit in fits.values():
         varies = len(factors) and np.isfinite(fit.summary["quadratic"]["r2"])
         rng = simulator.generator(Stream.EXTRA)
         fit.summary["sobol"] = sobol_indices(fit.surface.mean, factors, rng) if varies else {}

@@ -113,9 +113,10 @@ def _predictions(test1: dict[str, Any]) -> Check:
 def _extremes(validation: dict[str, Any], part: str, assumption: str, passed: str, rejected: str) -> Check:
     if "skipped" in validation["test2"]:
         return Check(assumption, "Tests 2 and 3", "not tested", validation["test2"]["skipped"], [])
-    tests = [(n, name, own[part]) for n in "23" for name, own in validation[f"test{n}"]["responses"].items()]
-    figures = [f"{name}, test {n}: {_compared(test, 'sum')}" for n, name, test in tests]
-    failed = any(test["rejected"] for *_, test in tests)
+    tests = [(name, own[part]) for n in "23" for name, own in validation[f"test{n}"]["responses"].items()]
+    # The two tests often share their runs, and then their figures.
+    figures = list(dict.fromkeys(f"{name}: {_compared(test, 'sum')}" for name, test in tests))
+    failed = any(test["rejected"] for _, test in tests)
     return Check(
         assumption, "Tests 2 and 3", "doubtful" if failed else "holds", rejected if failed else passed, figures
     )

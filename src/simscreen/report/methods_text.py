@@ -6,7 +6,8 @@ from simscreen.report.content import Content
 
 REFERENCES = {
     "Bettonvil and Kleijnen 1997": "Bettonvil, B., Kleijnen, J. P. C. (1997). Searching for important factors in "
-    "simulation models with many factors: sequential bifurcation. European Journal of Operational Research 96(1), 180–194.",
+    "simulation models with many factors: sequential bifurcation. European Journal of Operational Research "
+    "96(1), 180–194.",
     "Cheng 1997": "Cheng, R. C. H. (1997). Searching for important factors: sequential bifurcation under uncertainty. "
     "Proceedings of the 1997 Winter Simulation Conference, 275–280.",
     "Morris 1991": "Morris, M. D. (1991). Factorial sampling plans for preliminary computational experiments. "
@@ -45,7 +46,7 @@ def _error_rates(content: Content) -> str:
         return f" Its tests had a nominal size of {options.alpha:g}."
     scope = "step" if controlled and options.power_scope == "step" else "factor"
     test = f", with a {options.test} test of each group (Wan et al. 2006; Wan et al. 2010)" if controlled else ""
-    return f" The nominal size was {options.alpha:g} at Δ0 and the nominal power {options.power:g} per {scope} at Δ1{test}."
+    return f" The nominal size was {options.alpha:g} at Δ0, and the power {options.power:g} per {scope} at Δ1{test}."
 
 
 def methods_paragraph(content: Content) -> tuple[str, list[str]]:

@@ -72,9 +72,9 @@ def shrinking_candidates(axes: Axes, steps: Steps, factors: int) -> None:
     runs = [0, *(int(step["runs"]) for step in steps)]
     for key, start, colour in (("undecided", factors, YELLOW), ("important", 0, BLUE)):
         axes.plot(runs, [start, *(int(step[key]) for step in steps)], "o-", color=colour, label=key, clip_on=False)
-    if searched := [int(step["runs"]) for step in steps if step["stage"] == "search"]:
-        if searched[-1] < runs[-1]:
-            axes.axvspan(searched[-1], runs[-1], color="#eceef1", label="confirming the last candidates")
+    searched = max(int(step["runs"]) for step in steps if step["stage"] == "search")
+    if searched < runs[-1]:
+        axes.axvspan(searched, runs[-1], color="#eceef1", label="confirming the last candidates")
     axes.set_yscale("symlog", linthresh=1, linscale=0.4)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set(xlabel="runs", ylabel="factors", ylim=(0, 1.5 * factors))

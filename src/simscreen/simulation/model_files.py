@@ -154,7 +154,7 @@ def _python_sources(source: str, home: Path) -> dict[str, Path]:
     else:
         top = source.partition(".")[0]
         found = PathFinder.find_spec(top, [str(home)]) or (find_spec(top) if top.isidentifier() else None)
-        locations = [*(found.submodule_search_locations or [found.origin])] if found else []
+        locations = [*(found.submodule_search_locations or [found.origin or ""])] if found else []
         if not locations or not locations[0]:
             raise SimscreenError(f"model.python: no module '{source}' in {home} or in {sys.prefix}.")
         root = Path(locations[0]).parent

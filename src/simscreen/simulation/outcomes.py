@@ -62,7 +62,7 @@ def checked_outputs(result: Any, responses: Sequence[str]) -> dict[str, float]:
         if name in outputs:
             if not math.isfinite(outputs[name]):
                 raise RunFailed(f"returned {'NaN' if math.isnan(outputs[name]) else 'infinity'} for '{name}'")
-        elif isinstance(value, Sized) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1):
+        elif isinstance(value, Sized) and not isinstance(value, str | bytes) and getattr(value, "ndim", None) != 0:
             raise RunFailed(
                 f"returned a series of {len(value):,} values for '{name}'. Reduce it to one number per run, "
                 "such as its mean, maximum or last value",

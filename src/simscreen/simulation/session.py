@@ -40,7 +40,7 @@ class StoreLedger:
     def start_batch(self, count: int) -> None:
         if self._bar is None:
             interval = 0.2 if sys.stderr.isatty() else 5.0
-            self._bar = tqdm(desc=self._label, total=count, unit="run", mininterval=interval, delay=1e-3)
+            self._bar = tqdm(desc=self._label, total=count, unit="run", mininterval=interval)
         else:
             self._bar.total += count
 
@@ -68,8 +68,6 @@ class StoreLedger:
 
     def close(self) -> None:
         if self._bar is not None:
-            if self.simulated:
-                self._bar.refresh()
             self._bar.close()
         self.commit()
 

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from filelock import BaseFileLock
+
 from simscreen.errors import SimscreenError
 from simscreen.simulation.run_folder import acquire_lock
 from simscreen.stages.plan import Plan
 
-_held_locks = []
+_held_locks: list[BaseFileLock] = []
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def parse(section: type[Parsed], content: Any, source: str, places: Mapping[Keys
     except ValidationError as error:
         problems = error.errors()
     misspelt = " ".join(_describe(section, p) for p in problems if p["type"] == "extra_forbidden")
-    messages = {}
+    messages: dict[Keys, str] = {}
     for problem in problems:
         keys = tuple(map(str, problem["loc"]))
         if problem["type"] == "missing" and f"'{keys[-1]}'?" in misspelt:

@@ -64,7 +64,9 @@ class Factors:
             self,
             names=[self.names[i] for i in rows],
             **{name: getattr(self, name)[rows] for name in ("low", "high", "integer", "log", "signs", "priority")},
-            **{name: renumber(getattr(self, name)) for name in ("labels", "units", "descriptions")},
+            labels=renumber(self.labels),
+            units=renumber(self.units),
+            descriptions=renumber(self.descriptions),
         )
 
     def decode(self, points: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ class Audit:
         self._dropped = status[self._varied] == Status.UNIMPORTANT
         self._pairs = Pairs(simulator, Stream.AUDIT, len(self._varied), self._embed)
         self._search = WideSearch(self._pairs, always=np.flatnonzero(~self._dropped))
-        self._first_rows = whole_batches(np.count_nonzero(~self._dropped) + 2 * SPARE_ROWS)
+        self._first_rows = whole_batches(int(np.sum(~self._dropped)) + 2 * SPARE_ROWS)
         self._midpoint = (answer.delta0 + answer.delta1) / 2
 
     def _embed(self, points: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ class Audit:
             rows = self._search.next_size(np.inf)
         likely = self._dropped & ((size > self._midpoint) & (reach >= delta1)).any(axis=1)
         ranked = np.lexsort([-(size / delta1).max(axis=1), ~possible])
-        return np.sort(ranked[(possible | likely)[ranked]][:_CANDIDATES]), np.count_nonzero(possible) <= _CANDIDATES
+        return np.sort(ranked[(possible | likely)[ranked]][:_CANDIDATES]), bool(possible.sum() <= _CANDIDATES)
 
     def _disagrees(self, estimates: list[Estimates]) -> bool:
         """Whether screening mismeasured an important factor, as it does when its assumptions fail."""

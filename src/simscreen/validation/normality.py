@@ -59,7 +59,7 @@ def not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
         f"The model is declared deterministic, but does not repeat itself: {responses[r]} was {outputs[0, r]:.10g} "
         f"and then {outputs[1, r]:.10g} at the same inputs. Unless that is far below delta0, set "
         "`deterministic: false`; noise would otherwise be taken for effects."
-        for r in np.flatnonzero(_varies(outputs))
+        for r in np.flatnonzero(_varies(outputs)).tolist()
     ]
 
 
