@@ -1,0 +1,33 @@
+PYTHON ?= python3
+CORES ?= 2
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: study test lint schema constraints
+
+study: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/pytest -n $(CORES) --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+schema: $(READY)
+	$(BIN)/python -c 'import json, simscreen.study.config as c; print(json.dumps(c.Config.model_json_schema(), indent=1))' \
+		> workflow/schemas/config.schema.json
+
+constraints: $(READY)
+	$(BIN)/uv pip compile --universal --no-header --no-annotate --all-extras -q -o constraints.txt pyproject.toml
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt uv
+	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[dev]' \
+		|| $(BIN)/pip install -q -c constraints.txt -e '.[dev]'  # uv does not read pip's index settings
+	touch $@

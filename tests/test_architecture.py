@@ -1,0 +1,23 @@
+import ast
+
+from helpers import ROOT
+
+# A package may import those before it, and the modules at the top of `simscreen`.
+LAYERS = ["study", "designs", "simulation", "screening", "validation", "metamodel", "report", "stages", "cli"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from (f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".").split(".") for alias in node.names)
+
+
+def test_imports_point_one_way_and_none_is_of_snakemake():
+    wrong = [
+        f"{path.name} imports {'.'.join(parts)}"
+        for level, layer in enumerate(LAYERS)
+        for path in (ROOT / "src/simscreen" / layer).glob("*.py")
+        for parts in imports(path)
+        if parts[0] == "snakemake" or (parts[0] == "simscreen" and parts[1] in LAYERS[level + 1 :])
+    ]
+    assert wrong == []

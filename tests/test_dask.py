@@ -1,0 +1,89 @@
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+from helpers import LINEAR, alive, artifacts, calls, run_stages, wait_until, write_study
+
+from simscreen.simulation.dask_backend import _ModelPlugin
+from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.models import Chunk
+from simscreen.study.study import Study
+
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+BODY = f"time.sleep(0.03)\n{LINEAR}"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(*arguments):
+        processes.append(subprocess.Popen([*DASK, *arguments, *LOOPBACK], cwd=elsewhere, stderr=subprocess.DEVNULL))
+
+    processes, elsewhere = [], tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    try:
+        file = elsewhere / "scheduler.json"
+        start("scheduler", "--port", "0", "--scheduler-file", file)
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_results_are_the_same_on_dask_even_if_a_worker_is_killed(tmp_path, cluster):
+    address, workers = cluster
+    local = run_stages(write_study(tmp_path / "local", BODY), "screening", cores=2)
+    folder = tmp_path / "dask"
+
+    def kill_one():
+        wait_until(lambda: len(calls(folder)) > 50)
+        workers[0].kill()
+
+    killer = threading.Thread(target=kill_one)
+    killer.start()
+    results = run_stages(write_study(folder, BODY, execution={"scheduler": address}), "screening")
+    killer.join()
+    assert workers[0].wait() == -9
+    assert artifacts(results, ["normality", "screening"]) == artifacts(local, ["normality", "screening"])
+    wait_until(lambda: not any(alive(pid) for pid, _ in calls(folder)), 20)
+
+
+def test_the_models_files_reach_a_worker_that_cannot_see_them(tmp_path):
+    config = write_study(tmp_path / "study", "from parts import SIZE; return SIZE * x['x1']")
+    (tmp_path / "study/parts.py").write_text("SIZE = 9")
+    plugin = _ModelPlugin(describe_model(Study.from_files([config])), None)
+    (tmp_path / "study").rename(tmp_path / "gone")
+    plugin.setup(None)
+    try:
+        assert plugin.workers.run(Chunk([[1.0] * 12], [1]))[0].outputs == {"y": 9}
+    finally:
+        plugin.teardown(None)
+
+
+def test_a_job_queue_cluster_through_a_stand_in_for_sbatch(tmp_path, monkeypatch):
+    for name, script in {
+        "sbatch": 'setsid bash "$1" >/dev/null 2>&1 & echo "Submitted batch job $!"',
+        "scancel": 'kill -- "-$1"',
+    }.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    options = {
+        "cores": 1,
+        "memory": "1GB",
+        "scheduler_options": {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        "worker_extra_args": LOOPBACK,
+    }
+    queued = run_stages(
+        write_study(tmp_path / "queue", execution={"cluster": "slurm", "cluster_options": options}), "normality"
+    )
+    local = run_stages(write_study(tmp_path / "local"), "normality")
+    assert artifacts(queued, ["normality"]) == artifacts(local, ["normality"])

@@ -1,0 +1,58 @@
+import pandas as pd
+import pytest
+from helpers import artifacts, factor_frame, run_stages, snakemake, stored, summary, write_study
+
+from simscreen import SimscreenError
+from simscreen.simulation.manual import RunsPending
+
+MANUAL = {"manual": True, "deterministic": True}
+
+
+def by_hand(config, save, rounds=30):
+    """Play the person. Returns the results and the number of sheets."""
+    for count in range(rounds):
+        try:
+            return run_stages(config, "postscreen"), count
+        except RunsPending as pending:
+            sheet = config.parent / str(pending).split("see ")[1].split(".csv")[0]
+            table = pd.read_csv(sheet.with_suffix(".csv"))
+            save(table.assign(y=50.5 + 6 * table.x3 + 5 * table.x7), sheet)
+    pytest.fail("the study never ended")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table, sheet: table.to_csv(sheet.with_suffix(".csv"), index=False),
+        lambda table, sheet: table[::-1].to_csv(sheet.with_suffix(".csv"), sep=";", decimal=",", encoding="utf-16"),
+        lambda table, sheet: table.to_excel(sheet.with_suffix(".xlsx"), index=False),
+    ],
+    ids=["plain", "german", "xlsx"],
+)
+def test_a_person_gets_the_same_answer_in_few_rounds(tmp_path, save):
+    results, rounds = by_hand(
+        write_study(tmp_path / "hand", factors=factor_frame(12, ""), model=MANUAL, normality={}), save
+    )
+    body, model = 'return 50.5 + 6 * x["x3"] + 5 * x["x7"]', {"python": "model.py:simulate", "deterministic": True}
+    automatic = run_stages(write_study(tmp_path / "auto", body, factor_frame(12, ""), model=model), "screening")
+    assert artifacts(results, ["screening"]) == artifacts(automatic, ["screening"])
+    assert summary(results, "validation")["verdict"] == "pass"
+    assert rounds <= 2
+
+
+def test_some_rows_now_and_mistakes_lose_nothing(tmp_path):
+    config = write_study(tmp_path, factors=factor_frame(12, ""), model=MANUAL, normality={})
+    assert "runs to do by hand" in snakemake(config, ok=False)
+    sheet = tmp_path / "results/s/manual/screening.csv"
+    table = pd.read_csv(sheet).astype({"y": object})
+    table.loc[:4, "y"] = 1.0
+    table.to_csv(sheet, index=False)
+    with pytest.raises(RunsPending, match=f"{len(table) - 5} runs to do"):
+        run_stages(config)
+    table.loc[5, "y"], table.loc[6, "x1"] = "crashed", 0.5
+    table.to_csv(sheet, index=False)
+    before = sheet.read_bytes()
+    with pytest.raises(SimscreenError, match="(?s)line 7.*not a plain number.*line 8.*x1 was"):
+        run_stages(config)
+    assert sheet.read_bytes() == before
+    assert len(stored(tmp_path / "results/s")) == 5

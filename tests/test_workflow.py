@@ -1,0 +1,73 @@
+import re
+import sys
+
+import pytest
+from helpers import ROOT, artifacts, calls, edit_config, finish, snakemake, summary, write_study
+
+
+def jobs(output):
+    return [
+        name for name in re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE) if name not in ("study", "all")
+    ]
+
+
+def test_a_study_runs_once_and_each_change_reruns_only_what_follows(tmp_path):
+    config = write_study(tmp_path, responses={"y": {"delta0": 2, "delta1": 4, "goal": "maximize"}})
+    output, results = snakemake(config), tmp_path / "results/s"
+    assert jobs(output) == ["normality", "screen", "validate", "postscreen", "report"]
+    assert re.search(r"screening: +\d+%", output)
+    assert re.search(r"Important: 2 of 12 factors .*: x3, x7\nVerdict: (?s:.*)Report: .*report.html", output)
+    assert len({pid for pid, _ in calls(tmp_path)}) > 4, "each stage has its own workers, and uses both cores"
+    assert "Nothing to be done" in snakemake(config)
+
+    original = config.read_text()
+    for change, first in [
+        ({"execution": {"retries": 5}}, None),
+        ({"responses": {"y": {"delta0": 2, "delta1": 4}}}, "postscreen"),
+        ({"validation": {"alpha": 0.01}}, "validate"),
+        ({"screening": {"power": 0.9}}, "screen"),
+    ]:
+        edit_config(config, **change)
+        assert next(iter(jobs(snakemake(config, "--dry-run"))), None) == first
+        config.write_text(original)
+
+    paid, before = len(calls(tmp_path)), artifacts(results)
+    snakemake(config, "archive", "--forceall", cores=1)
+    assert (len(calls(tmp_path)), artifacts(results)) == (paid, before)
+    assert (results / "archive.zip").exists()
+    snakemake(config, "--report", tmp_path / "snakemake.html")
+    assert "effects-1-y" in (tmp_path / "snakemake.html").read_text()
+    (tmp_path / "model.py").write_text((tmp_path / "model.py").read_text() + "# edited")
+    assert jobs(snakemake(config, "--dry-run"))[0] == "normality"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"screening": {"alpah": 0.1}}, "Did you mean 'alpha'"),
+        ({"responses": {"y": {"delta0": 4, "delta1": 2}}}, "must be larger than delta0"),
+        ({"model": {"python": "modle.py:simulate"}}, "file not found. Did you mean 'model.py'"),
+        ({"model": {"python": "model.py:simulat"}}, "Did you mean 'simulate'"),
+        ({"body": "return 1 / 0"}, "raised ZeroDivisionError"),
+    ],
+)
+def test_a_mistake_gives_one_message(tmp_path, change, message):
+    assert snakemake(write_study(tmp_path, **change), ok=False).count(message) == 1
+
+
+def test_on_reject_stop(tmp_path):
+    config = write_study(tmp_path, 'return 8 * (x["x1"] - x["x2"]) + noise', validation={"on_reject": "stop"})
+    assert "method: sparse" in snakemake(config, ok=False)
+    results = tmp_path / "results/s"
+    assert sorted(summary(results, "validation")["suspects"]) == ["x1", "x2"]
+    assert "method: sparse" in (results / "validation/rejected.html").read_text()
+    assert not (results / "postscreen/summary.json").exists()
+
+
+def test_as_a_module(tmp_path):
+    write_study(tmp_path / "config")
+    (tmp_path / "Snakefile").write_text(
+        f'configfile: "config/study.yaml"\nmodule sim:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: config\n'
+        "use rule * from sim as sim_*\n"
+    )
+    assert "x3, x7" in finish([sys.executable, "-m", "snakemake", "sim_screen", "--cores", "1"], tmp_path)
