@@ -30,7 +30,7 @@ def test_yaml_reads_as_a_person_means_it(tmp_path):
     ("text", "message"),
     [
         ("responses: [y]\nscreening: {alpah: 0.1}", "line 4: screening.alpah: unknown key. Did you mean 'alpha'"),
-        ("responses: [y]\nalpha: 0.1", "belongs under `screening:`"),
+        ("responses: [y]\nalpha: 0.1", "belongs under `normality:` or `screening:`"),
         ("respones: [y]", "^[^\n]*Did you mean 'responses'"),
         ("responses: [y]\nscreening: {method: spars}", "Did you mean 'sparse'"),
         ("responses: {y: {delta0: 2, delta1: 2}}", "line 3: responses.y: delta1 .* must be larger"),

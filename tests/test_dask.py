@@ -70,7 +70,7 @@ def test_the_models_files_reach_a_worker_that_cannot_see_them(tmp_path):
 
 def test_a_job_queue_cluster_through_a_stand_in_for_sbatch(tmp_path, monkeypatch):
     for name, script in {
-        "sbatch": 'setsid bash "$1" >/dev/null 2>&1 & echo "Submitted batch job $!"',
+        "sbatch": 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 & echo "Submitted batch job $!"',
         "scancel": 'kill -- "-$1"',
     }.items():
         (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")

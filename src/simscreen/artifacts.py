@@ -96,8 +96,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]], 
 
 
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
-    """A CSV of dicts that share their keys."""
-    write_csv(path, list(records[0]) if records else [], (record.values() for record in records))
+    """A CSV of dicts that share their keys. Even an empty one gets a header, which most readers insist on."""
+    write_csv(path, list(records[0]) if records else ["step"], (record.values() for record in records))
 
 
 def read_records(path: Path) -> list[dict[str, str]]:

@@ -31,7 +31,12 @@ def fractional(problem: Problem, simulator: Simulator) -> Findings:
             powers = [_box_cox(outputs[:, :, r]) for r in range(len(rules))]
             findings.details["box_cox_powers"] = dict(zip(problem.responses, powers, strict=True))
         halves = half_differences(outputs)
-        return [_regress(design, halves[:, :, r], simulator.deterministic) for r in range(len(rules))]
+        estimates = [_regress(design, halves[:, :, r], simulator.deterministic) for r in range(len(rules))]
+        findings.steps += [
+            {"response": name, "replications": count, "runs": simulator.runs, "standard_error": float(own.error[0])}
+            for name, own in zip(problem.responses, estimates, strict=True)
+        ]
+        return estimates
 
     count = 1 if simulator.deterministic else options.replications or 1 + math.ceil(_FIRST_DEGREES / len(design))
     planned, count = count, int(min(count, affordable))

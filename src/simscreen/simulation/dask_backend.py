@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import shutil
+import sys
 import tempfile
 import uuid
 from concurrent.futures import Future
@@ -81,6 +82,8 @@ class DaskBackend:
             self._client.register_plugin(_ModelPlugin(model, execution.timeout), name=self._name)
         except ModuleNotFoundError as error:
             raise SimscreenError(f"The Dask scheduler and its workers need simscreen installed: {error}.") from None
+        if not self._client.nthreads():
+            print(f"Waiting for a Dask worker to join {self._client.scheduler.address}.", file=sys.stderr)
 
     def capacity(self) -> int:
         return max(1, sum(self._client.nthreads().values()))

@@ -79,7 +79,7 @@ def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
     here = root if len(keys) == 1 else sections.get(keys[0], ResponseConfig)
     homes = [name for name, section in sections.items() if keys[-1] in section.model_fields]
     if homes:
-        return f"unknown key here. It belongs under `{homes[0]}:`."
+        return f"unknown key here. It belongs under {' or '.join(f'`{home}:`' for home in homes)}."
     hint = did_you_mean(keys[-1], here.model_fields)
     return "unknown key." + (hint or f" The keys here are {listing(here.model_fields, 20)}.")
 
