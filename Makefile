@@ -3,7 +3,7 @@ CORES ?= 2
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: study test lint schema constraints
+.PHONY: study test lint wheel-check schema constraints
 
 study: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -16,6 +16,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
+
+wheel-check: $(READY)
+	.ci/check-install $(CURDIR)/$(BIN)/python
 
 schema: $(READY)
 	$(BIN)/python -c 'import json, simscreen.study.config as c; print(json.dumps(c.Config.model_json_schema(), indent=1))' \

@@ -52,7 +52,7 @@ def test_some_rows_now_and_mistakes_lose_nothing(tmp_path):
     table.loc[5, "y"], table.loc[6, "x1"] = "crashed", 0.5
     table.to_csv(sheet, index=False)
     before = sheet.read_bytes()
-    with pytest.raises(SimscreenError, match="(?s)line 7.*not a plain number.*line 8.*x1 was"):
+    with pytest.raises(SimscreenError, match=r"(?s)line 7.*not a plain number.*line 8.*x1 was"):
         run_stages(config)
     assert sheet.read_bytes() == before
     assert len(stored(tmp_path / "results/s")) == 5

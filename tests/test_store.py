@@ -77,7 +77,7 @@ def test_a_damaged_or_newer_store_is_refused_and_left_alone(screened, damage):
         with closing(sqlite3.connect(store)) as db, db:
             db.execute("PRAGMA user_version = 2" if damage == "newer" else """UPDATE runs SET outputs = '{"y": 1}'""")
     before = store.read_bytes()
-    with pytest.raises(SimscreenError, match="screening.sqlite: .*(damaged|format version 2)"):
+    with pytest.raises(SimscreenError, match=r"screening.sqlite: .*(damaged|format version 2)"):
         run_stages(config, "screening")
     assert store.read_bytes() == before
 

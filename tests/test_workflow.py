@@ -67,7 +67,8 @@ def test_on_reject_stop(tmp_path):
 def test_as_a_module(tmp_path):
     write_study(tmp_path / "config")
     (tmp_path / "Snakefile").write_text(
-        f'configfile: "config/study.yaml"\nmodule sim:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: config\n'
+        'configfile: "config/study.yaml"\n'
+        f'module sim:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: config\n'
         "use rule * from sim as sim_*\n"
     )
     assert "x3, x7" in finish([sys.executable, "-m", "snakemake", "sim_screen", "--cores", "1"], tmp_path)
