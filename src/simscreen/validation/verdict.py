@@ -62,21 +62,18 @@ def _from_signs(answer: Answer, signs: dict[str, Any]) -> Iterator[Reason]:
 
 def _from_extremes(tests: dict[str, Any]) -> Iterator[Reason]:
     results = [item for key in ("test2", "test3") for item in tests[key]["responses"].items()]
-
-    def responses(part: str) -> str:
-        return listing(dict.fromkeys(name for name, own in results if own[part]["rejected"]))
-
-    if names := responses("first_order"):
+    if names := listing(dict.fromkeys(name for name, own in results if own["first_order"]["rejected"])):
         text = f"The dropped factors together move {names} more than effects of delta0 could."
         cleared = tests["audit"].get("conclusive") and not tests["audit"]["rejected"]
         if cleared and not any(own["above_delta1"] for _, own in results):
             yield "caution", f"{text} The audit found no large one, so they lie between the thresholds."
         else:
             yield "reject", f"{text} At least one of them was missed."
-    if names := responses("second_order"):
+    if bends := {name: own["second_order"]["estimate"] for name, own in results if own["second_order"]["rejected"]}:
+        sizes = listing(f"{name} by {abs(size):.2g}" for name, size in bends.items())
         yield (
             "caution",
-            f"The dropped factors bend {names} when all are at their extremes: they interact or act non-linearly. "
+            f"The dropped factors bend {sizes} when all are at their extremes: they interact or act non-linearly. "
             "This test reacts to any curvature, however harmless.",
         )
 

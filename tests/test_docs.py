@@ -1,0 +1,53 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, finish, summary
+from ruamel.yaml import YAML
+
+from simscreen.study.config import Config
+
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SMALLEST = {"factors": "factors.csv", "model": {"manual": True}, "responses": ["y"]}
+
+
+def run_examples(page, folder, monkeypatch):
+    """`console` blocks are not run: they install, or need a cluster."""
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    blocks = BLOCK.findall(page.read_text())
+    for language, name, text in blocks:
+        if name:
+            (folder / name).write_text(text)
+        elif language == "yaml":
+            Config.model_validate(SMALLEST | YAML(typ="safe").load(text))
+        elif language in ("sh", "python"):
+            finish(["bash", "-ec", text] if language == "sh" else [sys.executable, "-c", text], folder)
+    return blocks
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    run_examples(ROOT / "docs/tutorial.md", tmp_path, monkeypatch)
+    results = tmp_path / "results/epidemic"
+    assert summary(results, "screening")["important"] == ["risk_per_contact", "masks", "work_contacts", "days_ill"]
+    assert summary(results, "postscreen")["optimum"]["inputs"]["masks"] == "yes"
+    assert (tmp_path / "reproduced/results/epidemic/report.html").exists()
+
+
+def test_the_other_examples(tmp_path, monkeypatch):
+    blocks = [b for page in PAGES if page.name != "tutorial.md" for b in run_examples(page, tmp_path, monkeypatch)]
+    assert {"python", "yaml"} <= {language for language, _, _ in blocks}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
