@@ -39,6 +39,7 @@ def test_yaml_reads_as_a_person_means_it(tmp_path):
         ("responses: [y]\nname: /tmp", "folder under results/"),
         ("responses: [y]\nvalidation: {replications: 1000000}", "less than or equal"),
         ("responses: [y\n", "not valid YAML"),
+        ("responses:\n\ty:", "line 4: .*indent with spaces"),
         (
             "a: &a [1,1,1,1,1,1,1,1]\n"
             + "".join(f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefgh", "bcdefghi", strict=True)),
@@ -49,6 +50,18 @@ def test_yaml_reads_as_a_person_means_it(tmp_path):
 def test_mistakes_name_their_place_and_cause(tmp_path, text, message):
     with pytest.raises(SimscreenError, match=message):
         read(tmp_path, BASE + text)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_config_must_be_utf8(tmp_path, encoding):
+    (tmp_path / "c.yaml").write_text(BASE + "responses: [durée]", encoding)
+    with pytest.raises(SimscreenError, match="Save the file as UTF-8"):
+        read_config([tmp_path / "c.yaml"])
+
+
+@pytest.mark.parametrize("name", ["dure\u0301e", "परीक्षा", "run 2.1"])
+def test_a_name_in_any_script(tmp_path, name):
+    assert read(tmp_path, BASE + f"responses: [y]\nname: {name}").name == name
 
 
 def test_the_schema_is_in_step_with_the_classes():

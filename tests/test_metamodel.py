@@ -171,8 +171,10 @@ def test_predictions_from_python(plant):
 
 
 def test_predictions_for_a_table(plant, tmp_path):
-    (tmp_path / "new.csv").write_text("Plan\nrule;speed;staff;dose\nspt;14,5;3;10\nFIFO;30;1;1\n")
+    (tmp_path / "new.csv").write_text("Plan\nRule;SPEED;staff;dose\nspt;14,5;3;10\nFIFO;30;1;1\n")
     assert "outside the bounds" in cli("predict", plant[1], "new.csv", "-o", "out.csv", cwd=tmp_path)
     assert pd.read_csv(tmp_path / "out.csv").output.tolist() == pytest.approx([43.5, 90])
+    (tmp_path / "new.csv").write_text("speed,rule,staff,dose\n#DIV/0!,SPT,3,10\n14,SPT,3,10\n")
+    assert "line 2: speed '#DIV/0!'" in cli("predict", plant[1], "new.csv", cwd=tmp_path, ok=False)
     (tmp_path / "new.csv").write_text("rule,sped,staff,dose\nSPT,14,3,10\n")
     assert "Did you mean 'sped'" in cli("predict", plant[1], "new.csv", cwd=tmp_path, ok=False)

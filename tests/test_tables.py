@@ -95,6 +95,7 @@ def test_bad_files_are_refused_with_place_and_cause(name, message):
         ("name,min,lower,high\na,0,1,2", "ambiguous"),
         ("name,low,high\na,0,inf\nb,1,1\na,x1,2", "(?s)4 problems.*infinite.*equal.*duplicate"),
         ('name,low,high\n"a,0,1\nb,0,1\nc,0,1', "quotation mark"),
+        ("name,low,high\n\x1b[32ma,0,1", "printable"),
         ("", "no header"),
         ("name,low,high", "no factors"),
     ],
@@ -109,6 +110,12 @@ def test_another_code_page_must_be_named(tmp_path):
     with pytest.raises(SimscreenError, match="encoding"):
         rows(path)
     assert rows(path, encoding="cp1251") == [["скорость", 0, 1]]
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_another_code_page(tmp_path):
+    (tmp_path / "t.csv").write_bytes("name,low,high\ndurée,0,1\n".encode() + b"caf\xe9,0,1")
+    with pytest.raises(SimscreenError, match="line 3: is not UTF-8"):
+        rows(tmp_path / "t.csv")
 
 
 def test_salib_problems():

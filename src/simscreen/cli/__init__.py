@@ -1,6 +1,7 @@
 """The command line. Each command's module is imported only when it is used, so that --help is instant."""
 
 import argparse
+import io
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -68,6 +69,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # names may be in any script, whatever the locale
     parser = _parser()
     namespace, further = parser.parse_known_args(sys.argv[1:] or ["--help"])
     arguments = vars(namespace)

@@ -1,6 +1,7 @@
 """The config file's keys. The JSON schema is generated from these classes."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -261,7 +262,8 @@ class Config(Section):
     @field_validator("name")
     @classmethod
     def _one_folder(cls, name: str) -> str:
-        if not re.fullmatch(r"\w([\w. -]{0,78}[\w-])?", name):
+        unmarked = "".join(c for c in name if not unicodedata.category(c).startswith("M"))  # accents, vowel signs
+        if not re.fullmatch(r"\w([\w. -]{0,78}[\w-])?", unmarked):
             raise ValueError(
                 "becomes a folder under results/, so it must be up to 80 letters, digits, spaces, "
                 f"'_', '-' or '.', and start with a letter or digit; not {name!r}"

@@ -89,7 +89,10 @@ def read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
     raw = read_limited(path, limits.CONFIG_BYTES)
     try:
         # YAML 1.2, unlike Snakemake's own loader: 1e-3 is a number, and `on` and `no` are words.
-        document = YAML().load(raw)
+        document = YAML().load(raw.decode("utf-8-sig"))
+    except UnicodeDecodeError as error:  # Snakemake reads the file too, and only as UTF-8
+        number = raw.count(b"\n", 0, error.start) + 1
+        raise SimscreenError(f"{path}, line {number}: is not in UTF-8. Save the file as UTF-8.") from None
     except DuplicateKeyError as error:
         key = str(error.problem).split('"')[1]
         raise SimscreenError(f"{path}, line {error.problem_mark.line + 1}: '{key}' is given twice.") from None
@@ -99,7 +102,9 @@ def read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         if "escape" in cause:
             cause += "; put text with backslashes in single quotes"
-        raise SimscreenError(f"{path}{line}: is not valid YAML in UTF-8: {cause}.") from None
+        elif "\\t" in cause:
+            cause += "; indent with spaces, not tabs"
+        raise SimscreenError(f"{path}{line}: is not valid YAML: {cause}.") from None
     if not isinstance(document, Mapping):
         raise SimscreenError(f"{path}: must hold `key: value` pairs; `simscreen init` writes an example.")
     visited = 0

@@ -1,6 +1,7 @@
 """From a file, a DataFrame or a SALib problem to checked factors."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from simscreen.study.tables import as_text, clean, read_table
 
 _SALIB_COLUMNS = ["name", "low", "high", "group", "distribution"]
 _EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f]")
 Column = Sequence[Cell] | np.ndarray
 
 
@@ -165,8 +167,8 @@ class _Builder:
         for row, name in enumerate(self._names):
             if not name:
                 self.complain(row, "the name is missing")
-            elif len(name) > limits.NAME_LENGTH or "\n" in name or "\0" in name:
-                self.complain(row, f"a name must be one line of at most {limits.NAME_LENGTH} characters")
+            elif len(name) > limits.NAME_LENGTH or _CONTROL_CHARACTER.search(name):
+                self.complain(row, f"a name must be one printable line of at most {limits.NAME_LENGTH} characters")
             elif first_rows.setdefault(name, row) != row:
                 self.complain(row, f"is a duplicate of {self._place(first_rows[name])}")
 

@@ -44,8 +44,8 @@ def _as_cell(value: Any) -> Cell:
 
 def _from_file(path: Path, factors: Factors) -> Settings:
     def is_header(cells: Sequence[Cell]) -> bool:
-        found = sum(from_cell(as_text(cell)) in factors.index for cell in cells)
-        return found >= len(factors) / 2
+        titles = _as_named([from_cell(as_text(cell)) for cell in cells], factors)
+        return sum(title in factors.index for title in titles) >= len(factors) / 2
 
     table = read_table(path, is_header, f"a column for each important factor: {', '.join(factors.names)}")
     if table.delimiter == ",":
@@ -55,7 +55,14 @@ def _from_file(path: Path, factors: Factors) -> Settings:
             if len(cells) > len(table.header)
         ])  # fmt: skip
     rows = [(f"line {line}", cells) for line, cells in table.rows]
-    return _convert(str(path), [from_cell(title) for title in table.header], rows, table.delimiter, factors)
+    header = _as_named([from_cell(title) for title in table.header], factors)
+    return _convert(str(path), header, rows, table.delimiter, factors)
+
+
+def _as_named(titles: list[str], factors: Factors) -> list[str]:
+    """A title in another case counts for a factor that has no column of its exact name."""
+    absent = {name.lower(): name for name in factors.names if name not in titles}
+    return [title if title in factors.index else absent.get(title.lower(), title) for title in titles]
 
 
 def _convert(

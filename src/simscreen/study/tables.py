@@ -21,6 +21,7 @@ Recognise = Callable[[Sequence[Cell]], bool]
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _ROWS_ABOVE_HEADER = 200
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[^\Wa-z][^\sa-z]*[!?])")  # as in #DIV/0!, in any language
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 
@@ -70,7 +71,7 @@ def read_table(
 
 def _is_comment(cells: Sequence[Cell]) -> bool:
     first = next(cell for cell in cells if cell != "")
-    return isinstance(first, str) and first.startswith(("#", "//"))
+    return isinstance(first, str) and first.startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def _filled(rows: Iterable[Row], path: Path) -> Iterator[Row]:

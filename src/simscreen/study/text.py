@@ -15,6 +15,7 @@ _MARKS = (
 )
 # What other code pages look like when read as Western: runs of accents, or symbols inside a word.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[A-Za-z][¡-¯³¹»-¿†‡ˆ‰‹›˜™ƒ‚„][A-Za-z]|[ƒ†‡ˆ‰‹›˜‚¡-¦¨¬¯¸][^\x00-\x7f]")
+_ACCENT_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 _HOW_TO_SETTLE = "Save it as UTF-8, or name its code page in the config, as in `encoding: cp1251`."
 
 
@@ -39,9 +40,12 @@ def decode(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> st
         unicode = "utf-16-le" if raw[1:4096:2].count(0) > raw[:4096:2].count(0) else "utf-16-be"
     try:
         return raw.decode(unicode or "utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if unicode:
             raise SimscreenError(f"{path}: is not a text file, or is damaged. Save it as CSV or xlsx.") from None
+        if encoding is None and _ACCENT_IN_UTF8.search(raw):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise SimscreenError(f"{path}, line {line}: is not UTF-8, as other parts are. {_HOW_TO_SETTLE}") from None
     try:
         text = raw.decode(encoding or "cp1252")
     except LookupError:
