@@ -178,3 +178,30 @@ def test_predictions_for_a_table(plant, tmp_path):
     assert "line 2: speed '#DIV/0!'" in cli("predict", plant[1], "new.csv", cwd=tmp_path, ok=False)
     (tmp_path / "new.csv").write_text("rule,sped,staff,dose\nSPT,14,3,10\n")
     assert "Did you mean 'sped'" in cli("predict", plant[1], "new.csv", cwd=tmp_path, ok=False)
+
+
+def test_a_kernel_that_was_tuned_to_a_few_points_is_not_trusted():
+    def rough(x):
+        return (6 * x + 5 * np.sin(3 * x)).sum(axis=1)
+
+    new = np.random.default_rng(5).uniform(-1, 1, (200, 4))
+    surfaces = [fitted(rough, count=4, points=10, seed=seed).surface for seed in range(8)]
+    assert np.mean([np.abs(own.mean(new) - rough(new)) <= own.margin(new) for own in surfaces]) > 0.9
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_optimum_may_lie_exactly_on_a_bound(tmp_path, seed):
+    factors = pd.DataFrame({"name": ["n", "m"], "low": 1, "high": 9, "type": "integer"})
+    responses = {"gain": {"delta1": 4, "goal": "maximize"}, "cost": {"delta1": 4, "at_most": 80}}
+    body = 'return {"gain": 7 * x["n"] + 3 * x["m"], "cost": 10 * x["n"] + 10 * x["m"]}'
+    config = write_study(tmp_path, body, factors, model=DETERMINISTIC, responses=responses, seed=seed)
+    assert summary(run_stages(config, "postscreen"), "postscreen")["optimum"]["inputs"] == {"n": 7, "m": 1}
+
+
+def test_dropped_labels_are_not_fitted_as_curvature_and_noise_gets_no_indices(tmp_path):
+    factors = pd.DataFrame({"name": range(42), "low": [-1, -1, *"a" * 40], "high": [1, 1, *"b" * 40]})
+    body = 'return {"y": 6 * x["0"] + 5 * x["1"] + 0.3 * list(x.values()).count("b"), "z": noise}'
+    config = write_study(tmp_path, body, factors, responses={name: {"delta1": 4} for name in "yz"})
+    fits = summary(run_stages(config, "postscreen"), "postscreen")["responses"]
+    assert [own["total"] for own in fits["y"]["sobol"].values()] == pytest.approx([36 / 61, 25 / 61], abs=0.05)
+    assert fits["z"]["sobol"] == {}

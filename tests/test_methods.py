@@ -102,6 +102,15 @@ def test_sign_pilot_finds_the_signs_and_its_runs_count(pilot):
     assert 17 <= result.details["pilot_runs"]["signs"] < result.runs
 
 
+def test_interactions_do_not_mislead_the_sign_pilot_of_a_method_with_mirrors():
+    def simulate(x, seed):
+        return 5 * x["x1"] + 5 * x["x2"] - 20 * x["x1"] * sum(x[f"x{i}"] for i in range(3, 8))
+
+    options = {"method": "csbx", "sign_pilot": "plackett-burman", "deterministic": True}
+    result = simscreen.screen(simulate, factor_frame(7, ""), THRESHOLDS, **options)
+    assert (result.important, result.warnings) == (["x1", "x2"], [])
+
+
 @pytest.mark.parametrize("test", ["sequential", "two-stage", "fixed"])
 def test_a_factor_of_unknown_sign_is_found_in_either_direction(test):
     factors = factor_frame(16)
@@ -165,3 +174,42 @@ def test_vectorised_and_plain_models_agree():
 
     results = [simscreen.screen(plain, factor_frame(9), THRESHOLDS, vectorized=flag) for flag in (False, True)]
     pd.testing.assert_frame_equal(results[0].effects, results[1].effects)
+
+
+@pytest.mark.parametrize(("large", "budget"), [(2, 16), (3, None)])
+def test_sparse_does_not_trust_a_chance_fit(large, budget):
+    names = ["x24", "x60", "x64"][:large]
+    for seed in range(150):
+        result = simscreen.screen(
+            lambda x, seed: 5 * sum(x[name] for name in names),
+            factor_frame(64, ""),
+            THRESHOLDS,
+            deterministic=True,
+            seed=seed,
+            max_runs=budget,
+        )
+        assert set(result.important) <= set(names) <= {*result.important, *result.undecided}
+
+
+@pytest.mark.parametrize("count", [3, 7])
+def test_sparse_is_exact_once_it_can_run_every_corner(count):
+    def simulate(x, seed):
+        return 1000 * x["x1"] * x["x2"] * x["x3"] + 4 * x["x1"]
+
+    result = simscreen.screen(simulate, factor_frame(count, ""), THRESHOLDS, deterministic=True)
+    assert (result.important, result.undecided, result.runs) == (["x1"], [], 2**count)
+    assert result.effects.effect[0] == pytest.approx(4)
+
+
+def test_a_few_signs_among_many_factors_do_not_make_bifurcation_the_default():
+    factors = factor_frame(60, "")
+    factors.loc[1, "sign"] = "+"
+    assert simscreen.screen(linear, factors, THRESHOLDS).method == "sparse"
+
+
+def test_a_large_offset_hides_no_effect_without_a_warning():
+    def screen(offset):
+        return simscreen.screen(lambda x, seed: offset + 4 * x["x3"], factor_frame(8), THRESHOLDS, deterministic=True)
+
+    assert (screen(1e12).important, screen(1e12).warnings) == (["x3"], [])
+    assert "lost in rounding" in screen(1e14).warnings[0]

@@ -24,10 +24,11 @@ def confirmed_optima(
     """One optimum per response that has a goal. Settings that are predicted to break a bound are not run."""
     factors, rng = answer.factors.take(answer.modelled), simulator.generator(Stream.CONFIRMATION)
     optima, points = [], []
+    delta1 = dict(zip(answer.responses, answer.delta1, strict=True))
     for goal in (name for name, own in responses.items() if own.goal):
-        point = best_point(goal, responses, surfaces, factors, rng)[None]
+        point = best_point(goal, responses, surfaces, delta1, factors, rng)[None]
         predicted = {name: _interval(own.mean(point)[0], own.margin(point)[0]) for name, own in surfaces.items()}
-        unmet = [name for name, own in responses.items() if shortfall(predicted[name]["mean"], own) > 0]
+        unmet = [name for name, own in responses.items() if shortfall(predicted[name]["mean"], own, delta1[name])]
         full = answer.at_centre(answer.modelled, point)
         optima.append(
             {
@@ -44,7 +45,7 @@ def confirmed_optima(
             [] if unmet else [replicated(full, 1 if simulator.deterministic else replications, Stream.CONFIRMATION)]
         )
     for optimum, outputs in zip((o for o in optima if o["feasible"]), simulator.run_all(points), strict=True):
-        _confirm(optimum, outputs[0], responses, answer.delta0)
+        _confirm(optimum, outputs[0], responses, answer)
     return optima
 
 
@@ -61,17 +62,17 @@ def _infeasible(unmet: list[str], predicted: dict[str, Any]) -> str:
 
 
 def _confirm(
-    optimum: dict[str, Any], outputs: np.ndarray, responses: Mapping[str, ResponseConfig], delta0: np.ndarray
+    optimum: dict[str, Any], outputs: np.ndarray, responses: Mapping[str, ResponseConfig], answer: Answer
 ) -> None:
     means, errors = mean_and_error(outputs)
     margins = errors * t_critical((1 - LEVEL) / 2, max(len(outputs) - 1, 1))
     simulated = {}
     for r, (name, bounds) in enumerate(responses.items()):
         predicted = optimum["predicted"][name]
-        allowed = max(np.hypot(margins[r], predicted["high"] - predicted["mean"]), delta0[r])
+        allowed = max(np.hypot(margins[r], predicted["high"] - predicted["mean"]), answer.delta0[r])
         own = simulated[name] = _interval(means[r], margins[r])
         own["agrees"] = bool(abs(means[r] - predicted["mean"]) <= allowed)
-        own["within_bounds"] = bool(shortfall(means[r], bounds) <= margins[r] + 1e-9 * abs(means[r]))
+        own["within_bounds"] = bool(shortfall(means[r], bounds, answer.delta1[r]) <= margins[r])
         if not own["agrees"]:
             optimum["warnings"].append(
                 f"At the best settings the simulator gave {name} = {means[r]:.5g}, not the predicted "

@@ -14,17 +14,18 @@ _PENALTY = 1e4
 _STEPS = 200  # across a range: finer than any metamodel resolves, and settings stay readable
 
 
-def shortfall(value: np.ndarray, bounds: ResponseConfig) -> np.ndarray:
-    """By how much values break a response's bounds."""
+def shortfall(value: np.ndarray, bounds: ResponseConfig, delta1: float) -> np.ndarray:
+    """By how much values break a response's bounds. A value on a bound must not do so through rounding."""
     low = -np.inf if bounds.at_least is None else bounds.at_least
     high = np.inf if bounds.at_most is None else bounds.at_most
-    return np.abs(value - np.clip(value, low, high))
+    return np.maximum(np.abs(value - np.clip(value, low, high)) - 1e-6 * delta1 - 1e-12 * np.abs(value), 0)
 
 
 def best_point(
     goal: str,
     responses: Mapping[str, ResponseConfig],
     surfaces: Mapping[str, Surface],
+    delta1: Mapping[str, float],
     factors: Factors,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -36,7 +37,9 @@ def best_point(
 
     def cost(points: np.ndarray) -> np.ndarray:
         points = _runnable(points, factors)
-        broken = sum(shortfall(surfaces[name].mean(points), responses[name]) / scale[name] for name in bounded)
+        broken = sum(
+            shortfall(surfaces[name].mean(points), responses[name], delta1[name]) / scale[name] for name in bounded
+        )
         # The step keeps a point that only just breaks a bound from beating one that meets it.
         return direction * surfaces[goal].mean(points) / scale[goal] + _PENALTY * (broken + (broken > 0))
 

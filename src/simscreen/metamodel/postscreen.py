@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from simscreen.errors import listing
 from simscreen.metamodel.confirmation import confirmed_optima
 from simscreen.metamodel.data import Data, Design
 from simscreen.metamodel.sobol import sobol_indices
 from simscreen.metamodel.surface import Fit, fit_response
 from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.study.config import PostscreenConfig, ResponseConfig
 
@@ -34,8 +36,10 @@ def postscreen(
     factors = answer.factors.take(answer.modelled)
     data, fits = _fit_until_good(answer, list(designs), options, simulator)
     extra_runs = simulator.runs
-    for fit in fits.values():
-        varies = len(factors) and np.isfinite(fit.summary["quadratic"]["r2"])
+    # The metamodel of any other response describes only noise and small effects.
+    moved = dict(zip(answer.responses, (answer.findings.status == Status.IMPORTANT).any(axis=0), strict=True))
+    for name, fit in fits.items():
+        varies = moved[name] and np.isfinite(fit.summary["quadratic"]["r2"])
         rng = simulator.generator(Stream.EXTRA)
         fit.summary["sobol"] = sobol_indices(fit.surface.mean, factors, rng) if varies else {}
     surfaces = {name: fit.surface for name, fit in fits.items()}
@@ -43,8 +47,8 @@ def postscreen(
     warnings = [
         _poor(name, fit, options) for name, fit in fits.items() if len(factors) and not fit.summary["predicts_well"]
     ]
-    if not len(factors) and any(own.goal for own in responses.values()):
-        warnings.append("No factor is important, so no setting is better than another and there is no optimum.")
+    if idle := [name for name, own in responses.items() if own.goal and not moved[name]]:
+        warnings.append(f"No factor is important for {listing(idle)}, so no setting is much better than another.")
     summary = {
         "factors": factors.names,
         "points": len(data.points),

@@ -9,7 +9,7 @@ import numpy as np
 from simscreen.study.config import ScreeningConfig
 from simscreen.study.factors import Factors
 
-ROUNDING = 1e-12  # relative to the outputs; smaller differences are floating-point error
+ROUNDING = 1e-13  # relative to the outputs; smaller differences are floating-point error
 
 
 @dataclass(frozen=True)

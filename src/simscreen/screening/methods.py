@@ -9,6 +9,7 @@ from simscreen.errors import counted, listing
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.fractional import fractional
 from simscreen.screening.morris import morris
+from simscreen.screening.rare_events import with_rare_events
 from simscreen.screening.result import ScreeningResult
 from simscreen.screening.sign_pilot import estimate_signs
 from simscreen.screening.sparse import sparse
@@ -53,7 +54,7 @@ def run_screening(
         if options.sign_pilot and method in BIFURCATING:
             problem = replace(problem, factors=factors.with_signs(estimate_signs(problem, simulator)))
             pilot_runs["signs"] = simulator.runs - pilot_runs["thresholds"]
-        findings = METHODS[method](problem, simulator)
+        findings = with_rare_events(METHODS[method], problem, simulator)
     except BudgetExhausted:
         findings = Findings.undecided(problem)
     findings.details["pilot_runs"] = pilot_runs

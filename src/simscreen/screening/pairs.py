@@ -1,5 +1,6 @@
 """Two growing experiments of mirror pairs: one searches all factors, the other concentrates on a few."""
 
+import math
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
@@ -70,6 +71,8 @@ class WideSearch:
         self._pairs, self._always, self._signs = pairs, always, signs
         self._supply = HadamardStream(pairs.factors, pairs.rng, _SMALLEST_BLOCK)
         self.order = self._supply.order
+        # On fewer rows, some wrong set of factors often fits as well as the right one.
+        self.least_rows = min(self.order, max(24, math.ceil(4 * math.log2(pairs.factors) - 8)))
         self.design = np.empty((0, pairs.factors), dtype=np.float32)
         self._halves: list[np.ndarray] = []
         self._terms: dict[int, np.ndarray] = {}
@@ -107,7 +110,7 @@ class WideSearch:
 
     def _estimate(self, response: int, y: np.ndarray) -> Estimates:
         factors, rounding = self._pairs.factors, float(self._pairs.rounding[response])
-        if self.rows < len(self._always) + SPARE_ROWS:
+        if self.rows < max(self.least_rows, len(self._always) + SPARE_ROWS):
             return Estimates(np.zeros(factors), np.full(factors, np.inf), 0)
         full = None
         if self.rows >= self.order and self.rows > factors + 1:

@@ -8,6 +8,7 @@ import numpy as np
 from simscreen.designs.orthogonal import plackett_burman
 from simscreen.screening.findings import Problem
 from simscreen.screening.morris import elementary_effects, trajectories
+from simscreen.screening.suitability import uses_mirrors
 from simscreen.simulation.seam import Simulator, Stream, replicated
 from simscreen.study import limits
 
@@ -43,6 +44,8 @@ def _pilot(problem: Problem, simulator: Simulator, unsigned: np.ndarray) -> Call
         paths = embedded(trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS)))
         return lambda count: elementary_effects(paths, simulator, count, Stream.SIGNS)[:, unsigned].mean(axis=0)
     design = plackett_burman(len(unsigned))
+    if uses_mirrors(problem.options):  # the method allows for interactions, which this design alone takes for effects
+        design = np.vstack([design, -design])
     return lambda count: np.tensordot(
         design.T / len(design), simulator.run(replicated(embedded(design), count, Stream.SIGNS)), axes=1
     )

@@ -1,5 +1,6 @@
 """Screening without signs, in far fewer runs than factors. docs/sparse.md explains the method."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from simscreen.screening.decisions import Estimates, Rule
 from simscreen.screening.findings import Findings, Problem, Status
-from simscreen.screening.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
+from simscreen.screening.pairs import SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Simulator, Stream
 
 # Shares of each error rate: for a decision at full precision, and for one at any earlier look.
 FINAL_SHARE, EARLY_SHARE = 0.7, 0.1
 _FEW_FACTORS = 32
 _DENSE_SHARE = 0.2
-_FIRST_PAIRS_PER_BIT = 4
 _CHEAP_CONFIRMATION = 0.7  # of the pairs that the search has used
 
 
@@ -95,8 +95,8 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
             }
         )
 
-    step = whole_batches(_FIRST_PAIRS_PER_BIT * math.log2(count) - BATCH / 2) if count > _FEW_FACTORS else BATCH
-    while search.grow(step):
+    step = whole_batches(search.least_rows)
+    while not (exhaustive := _every_corner_is_cheaper(simulator, count, search.rows + step)) and search.grow(step):
         estimates = search.estimates()
         look = _look(problem, estimates)
         enter("search", np.arange(count), estimates, look)
@@ -117,17 +117,30 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
                     step = whole_batches(min(0.8 * pairs.count * (look.growth - 1), pairs.count / 2))
             break
         step = search.next_size(wanted)
+    if exhaustive:
+        estimates = _from_every_corner(pairs)
+        enter("search", np.arange(count), estimates, _look(problem, estimates))
 
-    findings.details |= {"batches": len(findings.steps), "orthogonal": search.rows >= search.order}
-    findings.warnings += _remarks(problem, findings, search)
+    orthogonal = exhaustive or search.rows >= search.order
+    findings.details |= {"batches": len(findings.steps), "orthogonal": orthogonal}
+    findings.warnings += [_why_orthogonal(problem, findings)] if orthogonal else []
     if simulator.deterministic and search.rows:
         findings.warnings += _hidden_interactions(problem, findings, search, np.concatenate(pairs.half_sums))
     return findings
 
 
-def _remarks(problem: Problem, findings: Findings, search: WideSearch) -> list[str]:
-    if search.rows < search.order:
-        return []
+def _every_corner_is_cheaper(simulator: Simulator, factors: int, pairs: int) -> bool:
+    """Interactions act as noise in a random design, but without real noise all corners give exact effects."""
+    return simulator.deterministic and factors <= math.log2(min(2 * pairs, max(simulator.remaining, 1)))
+
+
+def _from_every_corner(pairs: Pairs) -> list[Estimates]:
+    half = np.array([(1, *rest) for rest in itertools.product((-1, 1), repeat=pairs.factors - 1)])
+    effects = half.T @ pairs.run(half) / len(half)
+    return [Estimates(effect, np.zeros(len(effect)), np.inf) for effect in effects.T]
+
+
+def _why_orthogonal(problem: Problem, findings: Findings) -> str:
     count = len(problem.factors)
     if count <= _FEW_FACTORS:
         reason = "With so few factors"
@@ -135,7 +148,7 @@ def _remarks(problem: Problem, findings: Findings, search: WideSearch) -> list[s
         reason = "The model is not sparse: many factors have an effect. So"
     else:
         reason = "The noise is large for this number of factors. So"
-    return [f"{reason} `sparse` ended as a full orthogonal design. The answer stands; it just saved no runs."]
+    return f"{reason} `sparse` ended as a full orthogonal design. The answer stands; it just saved no runs."
 
 
 def _hidden_interactions(problem: Problem, findings: Findings, search: WideSearch, sums: np.ndarray) -> list[str]:

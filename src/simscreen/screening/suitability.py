@@ -8,16 +8,25 @@ from simscreen.study.factors import Factors
 BIFURCATING = ("sb", "cheng", "mchx", "csb", "csbx", "msb")
 
 
+def uses_mirrors(options: ScreeningConfig) -> bool:
+    return options.mirrors is not False if options.method in ("sb", "msb") else options.method in ("mchx", "csbx")
+
+
+def mostly_signed(factors: Factors) -> bool:
+    """Bifurcation tests each factor of unknown sign alone, which pays only if they are few."""
+    unsigned = int((factors.signs == 0).any(axis=1).sum())
+    return unsigned < len(factors) and unsigned <= max(10, len(factors) / 4)
+
+
 def choose_method(options: ScreeningConfig, factors: Factors, deterministic: bool) -> str:
     """The method to use. Raises if the one asked for does not suit the study."""
-    has_signs = (factors.signs != 0).any(axis=0)
-    method = options.method or ("msb" if has_signs.all() or options.sign_pilot else "sparse")
+    method = options.method or ("msb" if options.sign_pilot or mostly_signed(factors) else "sparse")
     if method == "sb" and not deterministic:
         raise SimscreenError(
             "screening.method: `sb` has no allowance for noise. Use `msb` (with signs) or `sparse` for a "
             "stochastic model, or declare the model `deterministic: true` if it is."
         )
-    if method in BIFURCATING and not has_signs.any() and not options.sign_pilot:
+    if method in BIFURCATING and not factors.signs.any() and not options.sign_pilot:
         raise SimscreenError(
             f"screening.method: `{method}` needs the factors' signs, and the table has none. Use `sparse`, which "
             "needs no signs; or add a `sign` column; or set `sign_pilot: plackett-burman`."

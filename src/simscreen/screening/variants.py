@@ -10,6 +10,7 @@ from simscreen.errors import counted, listing
 from simscreen.screening import group_tests
 from simscreen.screening.bifurcation import Search, Variant
 from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.suitability import mostly_signed, uses_mirrors
 from simscreen.simulation.seam import Simulator
 from simscreen.study.config import ScreeningConfig
 
@@ -23,8 +24,7 @@ _CONTROLLED_TESTS: dict[str, group_tests.GroupTest] = {
 
 
 def _variant(options: ScreeningConfig, deterministic: bool) -> Variant:
-    method, n0 = options.method, options.n0 or DEFAULT_N0
-    mirrors = options.mirrors is not False if method in ("sb", "msb") else method in ("mchx", "csbx")
+    method, n0, mirrors = options.method, options.n0 or DEFAULT_N0, uses_mirrors(options)
     if deterministic:
         exact = group_tests.above_delta0 if method in ("sb", "cheng", "mchx") else group_tests.above_midpoint
         return Variant(exact, mirrors, 1, largest_first=method == "sb")
@@ -52,8 +52,8 @@ def bifurcate(problem: Problem, simulator: Simulator) -> Findings:
         findings.details["upper_bound_by_runs"] = traces
     findings.contradictions = _innermost(findings.contradictions)
     findings.warnings += [_worded(found) for found in findings.contradictions[:_CONTRADICTIONS_WORDED]]
-    unsigned = int((problem.factors.signs == 0).any(axis=1).sum())
-    if unsigned > max(10, len(problem.factors) / 4):
+    if not mostly_signed(problem.factors):
+        unsigned = int((problem.factors.signs == 0).any(axis=1).sum())
         findings.warnings.append(
             f"{counted(unsigned, 'factor')} lack a sign and were tested one by one. `method: sparse` costs less."
         )

@@ -30,7 +30,7 @@ class ManualExecutor:
         self._study, self._sheet, self._store, self._fingerprint = study, sheet, store, fingerprint
         self._titles = unique_titles(["run", "seed"], study.factors.names, study.responses)
         self._response_titles = dict(zip(study.responses, self._titles[-len(study.responses) :], strict=True))
-        self._copies = [path for suffix in _SUFFIXES if (path := sheet.with_suffix(suffix)).exists()]
+        self._copies = [p for p in sorted(sheet.parent.glob(f"{sheet.stem}.*")) if p.suffix.lower() in _SUFFIXES]
         self._listed: set[str] = set()
         self._answers: dict[str, dict[str, float]] = {}
 

@@ -21,6 +21,7 @@ class Stream(IntEnum):
     AUDIT = 7
     EXTRA = 8
     CONFIRMATION = 9
+    RARE_EVENTS = 10
 
 
 @dataclass(frozen=True)

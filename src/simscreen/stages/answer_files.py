@@ -33,6 +33,6 @@ def read_answer(folder: Path) -> Answer:
     effect, low, high = (
         by_factor([float(row[key] or "nan") for row in rows]) for key in ("effect", "ci_low", "ci_high")
     )
-    findings = Findings(status, effect, low, high, contradictions=summary["contradictions"])
+    findings = Findings(status, effect, low, high, contradictions=summary["contradictions"], details=summary["details"])
     delta0, delta1 = np.array([(own["delta0"], own["delta1"]) for own in thresholds.values()], dtype=float).T
     return Answer(summary["method"], summary["runs"], factors, list(thresholds), delta0, delta1, findings)

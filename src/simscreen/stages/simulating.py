@@ -38,12 +38,12 @@ def validation(study: Study, results: Path, simulator: Simulator) -> None:
 
     answer = read_answer(results / "screening")
     repeats = read_json(results / "normality" / "summary.json").get("repeats", True)
-    summary, (ccd, lhs) = validate(answer, study.config.validation, simulator, repeats=repeats)
+    summary, (ccd, lhs), offset = validate(answer, study.config.validation, simulator, repeats=repeats)
     designs = {
         name: {"points": request.points[:, answer.modelled], "outputs": outputs}
         for name, (request, outputs) in (("ccd", ccd), ("lhs", lhs))
     }
-    write_json(results / "validation" / "designs.json", designs)
+    write_json(results / "validation" / "designs.json", designs | {"centre_offset": offset})
     write_json(results / "validation" / "summary.json", summary)
 
 
@@ -54,8 +54,8 @@ def postscreen(study: Study, results: Path, simulator: Simulator) -> None:
     answer, folder = read_answer(results / "screening"), results / "postscreen"
     stored = read_json(results / "validation" / "designs.json")
     designs = [
-        Design(np.array(stored[key]["points"]), np.array(stored[key]["outputs"]), key == "lhs")
-        for key in ("ccd", "lhs")
+        Design(np.array(stored[key]["points"]), np.array(stored[key]["outputs"]) + shift, key == "lhs")
+        for key, shift in (("ccd", 0), ("lhs", stored["centre_offset"]))
     ]
     summary, data, fits = analysis.postscreen(
         answer, designs, study.config.responses, study.config.postscreen, simulator

@@ -141,7 +141,7 @@ class ScreeningConfig(Section):
     """The search for the important factors."""
 
     method: Method | None = None
-    """Default: `msb` when the factor table has signs, else `sparse`."""
+    """Default: `msb` when most factors have signs, else `sparse`."""
     alpha: ErrorRate = 0.05
     """Largest chance that an effect of delta0 is called important."""
     power: Annotated[float, Field(gt=0.5, le=0.999999)] = 0.95

@@ -25,7 +25,7 @@ class Audit:
         self._dropped = status[self._varied] == Status.UNIMPORTANT
         self._pairs = Pairs(simulator, Stream.AUDIT, len(self._varied), self._embed)
         self._search = WideSearch(self._pairs, always=np.flatnonzero(~self._dropped))
-        self._first_rows = whole_batches(int(np.sum(~self._dropped)) + 2 * SPARE_ROWS)
+        self._first_rows = whole_batches(max(self._search.least_rows, int(np.sum(~self._dropped)) + 2 * SPARE_ROWS))
         self._midpoint = (answer.delta0 + answer.delta1) / 2
 
     def _embed(self, points: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import ROUNDING, Status
 from simscreen.screening.levels import level_points, orientation_of, sort_into_input_groups
-from simscreen.simulation.seam import Request, Stream, replicated
+from simscreen.simulation.seam import Request, Stream, half_differences, replicated
 from simscreen.student import mean_and_error
 from simscreen.validation.studentised import Comparison, exceeds
 
@@ -52,6 +52,13 @@ class Extremes:
             designs.append(_mirrored(level_points(self._order, orientation_of(self._signs), corners)))
         points = [self._answer.at_centre(self._unimportant, design) for design in designs]
         return [replicated(own, self._replications, Stream.EXTREMES) for own in points]
+
+    def centre_offset(self, outputs: list[np.ndarray]) -> np.ndarray:
+        """Per response, what the dropped factors add at their centre, where a two-label one is at its high label."""
+        if not outputs:
+            return np.zeros(len(self._answer.responses))
+        mean, error = mean_and_error(half_differences(outputs[0])[0])
+        return np.where(np.abs(mean) > 2 * error, mean, 0.0)
 
     def check(self, alpha: float, outputs: list[np.ndarray]) -> tuple[dict[str, Any], dict[str, Any]]:
         if not outputs:

@@ -85,7 +85,8 @@ def _warnings(tests: dict[str, dict[str, Any]], count: int) -> list[str]:
     ]
     if constant:
         advice = (
-            "If it has no noise, set `deterministic: true`, which saves most runs; else check that it uses its seed."
+            "If it has no noise, set `deterministic: true`, which saves most runs; else check that it uses its seed. "
+            "If it records a rare event, lengthen the runs."
             if len(constant) == len(tests)
             else "That is harmless if no noise reaches it."
         )

@@ -15,10 +15,14 @@ from simscreen.validation.verdict import judge
 
 
 class Validation(NamedTuple):
-    """`designs` holds the composite and the space-filling runs, for the metamodels."""
+    """`designs` holds the composite and the space-filling runs, for the metamodels.
+
+    Adding `centre_offset` to the latter moves the dropped factors from their average to their centre.
+    """
 
     summary: dict[str, Any]
     designs: list[tuple[Request, np.ndarray]]
+    centre_offset: np.ndarray
 
 
 def validate(answer: Answer, options: ValidationConfig, simulator: Simulator, *, repeats: bool = True) -> Validation:
@@ -34,4 +38,4 @@ def validate(answer: Answer, options: ValidationConfig, simulator: Simulator, *,
     tests["test2"], tests["test3"] = extremes.check(options.alpha, outputs[2:])
     tests["audit"] = audit.run() if audit else skipped("It was switched off." if dropped else "No factor was dropped.")
     summary = {**judge(answer, tests, repeats), "runs": simulator.runs, "alpha": options.alpha, **tests}
-    return Validation(summary, list(zip(predictions, outputs[:2], strict=True)))
+    return Validation(summary, list(zip(predictions, outputs[:2], strict=True)), extremes.centre_offset(outputs[2:]))

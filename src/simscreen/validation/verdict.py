@@ -90,6 +90,8 @@ def _from_predictions(test1: dict[str, Any]) -> Iterator[Reason]:
 def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
     if not repeats:
         yield ("caution", "The model has noise but was declared deterministic, so no test allowed for that noise.")
+    if coarse := answer.findings.details.get("coarse_responses"):
+        yield "caution", f"The tests say little about {listing(coarse)}, whose value seldom or never changes."
     if undecided := len(answer.having(Status.UNDECIDED)):
         yield ("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")
     if len(answer.modelled) < len(answer.ranked):
