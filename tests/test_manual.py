@@ -1,9 +1,12 @@
+import contextlib
+
 import pandas as pd
 import pytest
 from helpers import artifacts, factor_frame, run_stages, snakemake, stored, summary, write_study
 
 from simscreen import SimscreenError
 from simscreen.simulation.manual import RunsPending
+from simscreen.stages.plan import Plan
 
 MANUAL = {"manual": True, "deterministic": True}
 
@@ -56,3 +59,20 @@ def test_some_rows_now_and_mistakes_lose_nothing(tmp_path):
         run_stages(config)
     assert sheet.read_bytes() == before
     assert len(stored(tmp_path / "results/s")) == 5
+
+
+def test_a_typo_is_pointed_out_and_can_be_corrected_later(tmp_path):
+    config = write_study(tmp_path, factors=factor_frame(12, ""), model=MANUAL, normality={})
+    sheet = tmp_path / "results/s/manual/screening.csv"
+    with pytest.raises(RunsPending):
+        run_stages(config, "screening")
+    table = pd.read_csv(sheet).eval("y = 50.5 + 6 * x3")
+    table.assign(y=table.y.mask(table.index == 4, 10 * table.y)).to_csv(sheet, index=False)
+    with pytest.raises(RunsPending, match=f"check run {table.run[4]}"):
+        run_stages(config, "screening")
+    with contextlib.chdir(tmp_path):
+        before = Plan.from_files([config]).stamp("screening")
+        table.to_csv(sheet.parent / "done/screening-1.csv", index=False)
+        assert Plan.from_files([config]).stamp("screening") != before
+    result = summary(run_stages(config, "screening"), "screening")
+    assert (result["important"], result["runs"]) == (["x3"], len(table))

@@ -205,3 +205,22 @@ def test_dropped_labels_are_not_fitted_as_curvature_and_noise_gets_no_indices(tm
     fits = summary(run_stages(config, "postscreen"), "postscreen")["responses"]
     assert [own["total"] for own in fits["y"]["sobol"].values()] == pytest.approx([36 / 61, 25 / 61], abs=0.05)
     assert fits["z"]["sobol"] == {}
+
+
+def test_settings_that_break_a_bound_when_run_are_searched_again(tmp_path):
+    body = 'return {"gain": 9 * x["x1"], "load": 9 * x["x1"] + 3 * (0.2 < x["x1"] < 0.3 and x["x2"] == 0)}'
+    responses = {"gain": {"delta1": 4, "goal": "maximize"}, "load": {"delta1": 4, "at_most": 2.25}}
+    config = write_study(tmp_path, body, model=DETERMINISTIC, responses=responses)
+    result = summary(run_stages(config, "postscreen"), "postscreen")
+    assert (result["runs"], result["optimum"]["confirmation"]["confirmed"]) == (2, True)
+    assert result["optimum"]["confirmation"]["responses"]["load"]["mean"] <= 2.25
+
+
+def test_undecided_factors_are_not_called_idle_and_stages_of_two_configs_do_not_load(tmp_path):
+    responses = {"y": {"delta1": 4, "goal": "maximize"}}
+    config = write_study(tmp_path, responses=responses, screening={"max_runs": 10})
+    (warning,) = summary(run_stages(config, "postscreen"), "postscreen")["warnings"]
+    assert "12 undecided factors" in warning
+    edit_config(config, screening={})
+    with pytest.raises(simscreen.SimscreenError, match="screening was run again"):
+        simscreen.load(run_stages(config, "screening"))

@@ -54,6 +54,21 @@ def test_an_edited_model_gets_no_stale_runs_unless_the_edit_is_declared_harmless
     assert len(calls(tmp_path)) == before
 
 
+def test_keeping_runs_takes_the_version_used_last_and_checks_shared_runs(tmp_path):
+    config = write_study(tmp_path, "from parts import SIZE; return SIZE * x['x1'] + noise")
+
+    def screened_with(text):
+        (tmp_path / "parts.py").write_text(text)
+        return summary(run_stages(config, "screening"), "screening")["important"]
+
+    assert [screened_with(text) for text in ("SIZE = 9", "SIZE = 0", "SIZE = 9")] == [["x1"], [], ["x1"]]
+    (tmp_path / "parts.py").write_text("SIZE = 9  # a comment")
+    cli("keep-runs", config, cwd=tmp_path)
+    assert screened_with("SIZE = 9  # a comment") == ["x1"]
+    screened_with("SIZE = 7")
+    assert "not harmless" in cli("keep-runs", config, cwd=tmp_path, ok=False)
+
+
 def test_results_do_not_depend_on_workers_or_running_ahead(tmp_path):
     body = LINEAR.replace("+ noise", "+ 5 * noise")
     plain = run_stages(write_study(tmp_path / "a", body), "screening")

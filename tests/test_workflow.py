@@ -1,4 +1,5 @@
 import re
+import shutil
 import sys
 
 import pytest
@@ -37,6 +38,7 @@ def test_a_study_runs_once_and_each_change_reruns_only_what_follows(tmp_path):
     assert (results / "archive.zip").exists()
     snakemake(config, "--report", tmp_path / "snakemake.html")
     assert "effects-1-y" in (tmp_path / "snakemake.html").read_text()
+    shutil.rmtree(tmp_path / ".snakemake")  # as after copying the folder
     (tmp_path / "model.py").write_text((tmp_path / "model.py").read_text() + "# edited")
     assert jobs(snakemake(config, "--dry-run"))[0] == "normality"
 

@@ -49,9 +49,9 @@ def report(jobs: int) -> None:
             runs, accuracy = np.array([results[method, *point] for point in points]).T
             for panel, values in zip(panels, (runs, accuracy, runs / accuracy), strict=True):
                 panel.plot(x, values, marker=marker, label=method)
-        for panel, title in zip(panels, ("runs", "share found", "runs / share found"), strict=True):
-            panel.set(title=f"{label}: {title}", xlabel=axis, xticks=x)
-            panel.set(**({"ylim": (0.4, 1.03)} if title == "share found" else {"yscale": "log"}))
+        for panel, measured in zip(panels, ("runs", "share found", "runs / share found"), strict=True):
+            limits = (0.6, 1.02) if measured == "share found" else (0, None)
+            panel.set(title=label, xlabel=axis, xticks=x, ylabel=measured, ylim=limits)
         last = [results[method, *points[-1]] for method in TRIALS]
         rows.append([f"{label}, {axis} {x[-1]}", *(f"{runs:,.0f} runs, {accuracy:.2f}" for runs, accuracy in last)])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -3,8 +3,10 @@ rule archive:
     input:
         plan.path("report.html"),
         plan.path("manifest.json"),
+        plan.stamp("report"),
     output:
         plan.path(ARCHIVE),
+        plan.stamp("archive"),
     log:
         plan.path("logs", "archive.log"),
     threads: 1

@@ -14,6 +14,7 @@ rule report:
             category="Figures",
         ),
         plan.path("manifest.json"),
+        plan.stamp("report"),
     log:
         plan.path("logs", "report.log"),
     threads: 1

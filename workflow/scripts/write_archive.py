@@ -3,6 +3,6 @@ from simscreen.stages.archive import write_archive
 from simscreen.stages.job import current_study, job
 
 plan = snakemake.params.plan
-with job(plan, snakemake.log[0]) as lines:
+with job(plan, "archive", snakemake.log[0]) as lines:
     archive = write_archive(current_study(plan), plan.results)
     lines += [*answer_so_far(plan.results, "postscreen"), f"Archive: {archive.absolute()}"]

@@ -3,7 +3,7 @@ from simscreen.stages.job import current_study, job
 from simscreen.stages.reporting import write_manifest, write_report
 
 plan = snakemake.params.plan
-with job(plan, snakemake.log[0]) as lines:
+with job(plan, "report", snakemake.log[0]) as lines:
     study = current_study(plan)
     write_report(study, plan.results)
     write_manifest(study, plan.results)

@@ -39,7 +39,7 @@ def check(config: Path) -> None:
         )
         time = "" if seconds is None else f", or {duration(seconds * (screening + rest))} of simulator time"
         print(f"  with {case}: {screening + rest:,} runs ({screening:,} for screening){time}")
-    print(*(f"\nNote: {note}" for note in notes), "\nThe study is ready to run.", sep="")
+    print(*(f"\nNote: {note}" for note in notes), f"\nThe study can run{'; mind the notes' * bool(notes)}.", sep="")
 
 
 def _print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -64,7 +64,7 @@ def _show_input_groups(study: Study) -> None:
     signed = np.flatnonzero(factors.signs.all(axis=1))
     order, bounds = sort_into_input_groups(factors.signs[signed], factors.priority[signed])
     groups = np.split(signed[order], bounds[1:-1]) if signed.size else []
-    print(f"\nInput groups, whose factors move the responses alike: {len(groups)}")
+    print(f"\nInput groups (factors whose signs follow one pattern, which bifurcation tests together): {len(groups)}")
     for number, members in enumerate(groups[:_GROUPS_SHOWN], 1):
         print(f"  {number}. {counted(len(members), 'factor')}: {listing(factors.names[i] for i in members)}")
     if unsigned := len(factors) - len(signed):

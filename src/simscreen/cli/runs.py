@@ -8,15 +8,15 @@ from pathlib import Path
 from simscreen.artifacts import read_json
 from simscreen.errors import SimscreenError, counted
 from simscreen.simulation.model_files import describe_model
+from simscreen.simulation.model_versions import declare_harmless
 from simscreen.simulation.models import Chunk, ModelSpec, load_model
-from simscreen.simulation.run_folder import declare_harmless
 from simscreen.study.study import Study
 
 
 def keep_runs(config: Path) -> None:
     study = Study.from_files([config])
     kept = declare_harmless(Path("results", study.config.name, "runs"), describe_model(study).fingerprint)
-    print(f"The edited model will use {counted(kept, 'stored run')} of its previous version.")
+    print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
 
 
 def replay(failures: Path, number: int) -> None:

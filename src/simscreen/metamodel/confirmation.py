@@ -13,6 +13,9 @@ from simscreen.simulation.seam import Simulator, Stream, replicated
 from simscreen.student import mean_and_error, t_critical
 from simscreen.study.config import ResponseConfig
 
+_ATTEMPTS = 3
+_OVERSHOOT = 1.2  # the error changes as the settings move
+
 
 def confirmed_optima(
     answer: Answer,
@@ -23,30 +26,54 @@ def confirmed_optima(
 ) -> list[dict[str, Any]]:
     """One optimum per response that has a goal. Settings that are predicted to break a bound are not run."""
     factors, rng = answer.factors.take(answer.modelled), simulator.generator(Stream.CONFIRMATION)
-    optima, points = [], []
     delta1 = dict(zip(answer.responses, answer.delta1, strict=True))
-    for goal in (name for name, own in responses.items() if own.goal):
-        point = best_point(goal, responses, surfaces, delta1, factors, rng)[None]
+    count = 1 if simulator.deterministic else replications
+
+    def attempt(goal: str, bounds: Mapping[str, ResponseConfig], number: int) -> dict[str, Any]:
+        point = best_point(goal, bounds, surfaces, delta1, factors, rng)[None]
         predicted = {name: _interval(own.mean(point)[0], own.margin(point)[0]) for name, own in surfaces.items()}
-        unmet = [name for name, own in responses.items() if shortfall(predicted[name]["mean"], own, delta1[name])]
+        unmet = [name for name, own in bounds.items() if shortfall(predicted[name]["mean"], own, delta1[name])]
         full = answer.at_centre(answer.modelled, point)
-        optima.append(
-            {
-                "response": goal,
-                "goal": responses[goal].goal,
-                "inputs": answer.factors.settings(full[0]),
-                "predicted": predicted,
-                "feasible": not unmet,
-                "confirmation": None,
-                "warnings": [_infeasible(unmet, predicted)] if unmet else [],
-            }
-        )
-        points += (
-            [] if unmet else [replicated(full, 1 if simulator.deterministic else replications, Stream.CONFIRMATION)]
-        )
-    for optimum, outputs in zip((o for o in optima if o["feasible"]), simulator.run_all(points), strict=True):
-        _confirm(optimum, outputs[0], responses, answer)
+        optimum = {
+            "response": goal,
+            "goal": responses[goal].goal,
+            "inputs": answer.factors.settings(full[0]),
+            "predicted": predicted,
+            "feasible": not unmet,
+            "confirmation": None,
+            "warnings": [_infeasible(unmet, predicted)] if unmet else [],
+        }
+        if not unmet:
+            (outputs,) = simulator.run(replicated(full, count, Stream.CONFIRMATION, first=number * count))
+            _confirm(optimum, outputs, responses, answer)
+        return optimum
+
+    optima = []
+    for goal in (name for name, own in responses.items() if own.goal):
+        optimum = attempt(goal, responses, 0)
+        for number in range(1, _ATTEMPTS):
+            if (
+                not (tighter := _tightened(responses, optimum))
+                or not (again := attempt(goal, tighter, number))["feasible"]
+            ):
+                break
+            optimum = again
+        optima.append(optimum)
     return optima
+
+
+def _tightened(responses: Mapping[str, ResponseConfig], optimum: dict[str, Any]) -> dict[str, ResponseConfig] | None:
+    """If the runs broke a bound: the bounds, moved inwards by what the metamodel was off."""
+    simulated = optimum["confirmation"]["responses"] if optimum["feasible"] else {}
+    if all(own["within_bounds"] for own in simulated.values()):
+        return None
+    moved = {}
+    for name, own in responses.items():
+        error = optimum["predicted"][name]["mean"] - simulated[name]["mean"]
+        shifts = {"at_least": max(error, 0) * _OVERSHOOT, "at_most": min(error, 0) * _OVERSHOOT}
+        bounds = {key: bound + shift for key, shift in shifts.items() if (bound := getattr(own, key)) is not None}
+        moved[name] = own.model_copy(update=bounds)
+    return moved
 
 
 def _interval(mean: float, margin: float) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from simscreen.errors import listing
+from simscreen.errors import counted, listing
 from simscreen.metamodel.confirmation import confirmed_optima
 from simscreen.metamodel.data import Data, Design
 from simscreen.metamodel.sobol import sobol_indices
@@ -47,7 +47,12 @@ def postscreen(
     warnings = [
         _poor(name, fit, options) for name, fit in fits.items() if len(factors) and not fit.summary["predicts_well"]
     ]
-    if idle := [name for name, own in responses.items() if own.goal and not moved[name]]:
+    if undecided := len(answer.having(Status.UNDECIDED)):
+        warnings.append(
+            f"The metamodels and any best settings leave out {counted(undecided, 'undecided factor')}, "
+            "which may matter more."
+        )
+    elif idle := [name for name, own in responses.items() if own.goal and not moved[name]]:
         warnings.append(f"No factor is important for {listing(idle)}, so no setting is much better than another.")
     summary = {
         "factors": factors.names,

@@ -95,7 +95,7 @@ def _predictions(test1: dict[str, Any]) -> Check:
         )
         for name, own in test1["responses"].items()
     ]
-    sentence = f"At {test1['lhs_points']} points that vary all factors, a quadratic in the important ones "
+    sentence = f"At {test1['lhs_points']} points that vary the dropped factors too, a quadratic in the important ones "
     sentence += (
         "missed by more than delta1. Many small effects can add up to that without any being important."
         if test1["rejected"]

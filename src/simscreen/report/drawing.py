@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, YELLOW, GREY, LIGHT_BLUE = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#8a9099", "#9ccbe8")
+BLUE, ORANGE, YELLOW, GREY, LIGHT_BLUE = ("#0072b2", "#d55e00", "#e69f00", "#8a9099", "#9ccbe8")
 WIDE, HALF = 9.0, 4.4
 _STYLE: Any = {
     "svg.fonttype": "none",  # the browser's fonts then draw every script

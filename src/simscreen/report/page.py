@@ -94,7 +94,7 @@ def _next_steps(content: Content) -> Iterator[str]:
         yield f"Spend your effort on the important factors, and hold the other {dropped:,} at their centre."
     if any(own["origin"] == "pilot" for own in screening["thresholds"].values()):
         yield "A pilot proposed the thresholds. Check that they match what matters to you."
-    if not (postscreen := content.summaries.get("postscreen")) or not screening["important"]:
+    if not (postscreen := content.summaries.get("postscreen")) or screening["undecided"] or not screening["important"]:
         return
     if poor := [name for name, own in postscreen["responses"].items() if not own["predicts_well"]]:
         yield f"Allow more `postscreen.extra_runs` before you rely on predictions of {listing(poor, 3)}."

@@ -1,23 +1,25 @@
 """A simulator that a person starts: pending runs go to a table, and the answers come back in it."""
 
 import hashlib
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from simscreen.artifacts import from_cell, write_csv
 from simscreen.errors import SimscreenError, counted, listing, refuse
 from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.run_folder import unique_titles
 from simscreen.simulation.runs import Run
+from simscreen.simulation.sheet_files import is_done, new_sheet, set_aside, sheets_of
 from simscreen.simulation.store import Store
 from simscreen.study.numbers import Cell, NumberReader, readings
 from simscreen.study.study import Study
 from simscreen.study.tables import as_text, read_table
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_FAR_OUT = 4  # in spreads of the middle 80% of the values
 _ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
 
 
@@ -26,19 +28,20 @@ class RunsPending(SimscreenError):
 
 
 class ManualExecutor:
-    def __init__(self, study: Study, sheet: Path, store: Store, fingerprint: str) -> None:
-        self._study, self._sheet, self._store, self._fingerprint = study, sheet, store, fingerprint
+    def __init__(self, study: Study, results: Path, stage: str, store: Store, fingerprint: str) -> None:
+        self._study, self._store, self._fingerprint = study, store, fingerprint
+        self._sheet, self._sheets = new_sheet(results, stage), sheets_of(results, stage)
         self._titles = unique_titles(["run", "seed"], study.factors.names, study.responses)
         self._response_titles = dict(zip(study.responses, self._titles[-len(study.responses) :], strict=True))
-        self._copies = [p for p in sorted(sheet.parent.glob(f"{sheet.stem}.*")) if p.suffix.lower() in _SUFFIXES]
+        self._copies = [path for path in self._sheets if not is_done(path)]
         self._listed: set[str] = set()
         self._answers: dict[str, dict[str, float]] = {}
 
     def collect(self) -> None:
-        """Store every row that has all its responses."""
+        """Store every row that has all its responses. Earlier sheets are read again, for corrections."""
         requests = self._store.requests()
         problems: list[str] = []
-        for path in self._copies:
+        for path in self._sheets:
             self._read(path, {name: inputs for name, (_, inputs) in requests.items()}, problems)
         refuse(problems)
         complete = {name: row for name, row in self._answers.items() if len(row) == len(self._response_titles)}
@@ -57,7 +60,7 @@ class ManualExecutor:
             return cells[column] if column < len(cells) else ""
 
         titles = self._response_titles.values()
-        if absent := [t for t in titles if t not in columns and t.lower() not in columns]:
+        if not is_done(path) and (absent := [t for t in titles if t not in columns and t.lower() not in columns]):
             problems.append(
                 f"{path}, line {table.header_line}: has no column for {listing(absent)}. Add it, or move the file away."
             )
@@ -69,9 +72,11 @@ class ManualExecutor:
             name = as_text(cell(cells, "run")).lower()
             place = f"{path}, line {line}, run '{name}'"
             if name not in requests:
-                problems.append(f"{place}: is not a run that this study asked for. Leave the column `run` as it is.")
+                if not is_done(path):
+                    problems.append(f"{place}: is not a run that this study asked for. Restore the column `run`.")
                 continue
-            self._listed.add(name)
+            if not is_done(path):
+                self._listed.add(name)
             if table.delimiter == "," and len(cells) > len(header):
                 problems.append(f"{place}: has more cells than the header. Is a decimal comma not in quotes?")
             inputs = requests[name]
@@ -83,7 +88,7 @@ class ManualExecutor:
                     try:
                         number = numbers.read(cell(cells, title))
                         if self._answers.setdefault(name, {}).setdefault(response, number) != number:
-                            raise ValueError("was given another value elsewhere")
+                            raise ValueError("was given another value in another row or sheet")
                     except ValueError as error:
                         problems.append(f"{place}: {response} {error}. Correct it, or leave it empty.")
 
@@ -100,22 +105,34 @@ class ManualExecutor:
         sheets = listing(self._copies)
         ahead = len(self._listed.intersection(named)) - len(needed)
         raise RunsPending(
-            f"{counted(len(needed), 'run')} to do by hand: see {sheets}.\n"
+            f"This is a pause, not an error. {counted(len(needed), 'run')} to do by hand: see {sheets}.\n"
             f"Run the simulator at each row's settings{'' if self._study.deterministic else ' and seed'}, fill in "
             f"{listing(self._response_titles.values())}, save the file, and run the same command again. "
             "You may fill in some rows now and the rest later."
             + (f"\nThe last {counted(ahead, 'row')} are optional: they may save you a round." if ahead else "")
+            + "".join(self._doubts())
         )
+
+    def _doubts(self) -> Iterator[str]:
+        """One mistyped value looks like noise, and would cost the person many more runs."""
+        for response in self._response_titles:
+            given = {name: row[response] for name, row in self._answers.items() if response in row}
+            if len(given) > 10:
+                low, high = np.quantile(list(given.values()), [0.1, 0.9])
+                for name, value in given.items():
+                    if high > low and max(value - high, low - value) > _FAR_OUT * (high - low):
+                        yield (
+                            f"\nFirst check run {name}: its {response}, {value:g}, is far from the others. "
+                            f"You can correct it in its sheet under {self._sheet.parent}."
+                        )
 
     def _name(self, run: Run) -> str:
         # The letter keeps a spreadsheet from reading the id as a number.
         return "r" + hashlib.sha256(run.key + f"{run.seed}{self._fingerprint}".encode()).hexdigest()[:10]
 
     def _write(self, runs: dict[str, Run]) -> None:
-        for path in self._copies:  # the person's own work is never overwritten
-            kept = (path.parent / "done" / f"{path.stem}-{n}{path.suffix}" for n in itertools.count(1))
-            path.parent.joinpath("done").mkdir(exist_ok=True)
-            path.rename(next(target for target in kept if not target.exists()))
+        for path in self._copies:
+            set_aside(path)
         rows = (
             [
                 name,

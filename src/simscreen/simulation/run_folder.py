@@ -1,4 +1,4 @@
-"""A study's `runs/` folder as a whole: its stores, its lock, and edits that were declared harmless."""
+"""A study's `runs/` folder as a whole: its stores and its locks."""
 
 import io
 from collections.abc import Iterator
@@ -6,11 +6,10 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from simscreen.artifacts import read_json, stream_csv, write_json
+from simscreen.artifacts import stream_csv
 from simscreen.errors import SimscreenError
 from simscreen.simulation.store import StoredRun, reading
 
-_HARMLESS_EDITS = "harmless_edits.json"
 LOCK_PATIENCE = 5.0  # seconds; the job of a killed Snakemake needs a moment to notice
 
 
@@ -31,41 +30,6 @@ def acquire_lock(folder: Path, name: str, patience: float) -> BaseFileLock:
     except OSError as error:
         raise SimscreenError(f"{folder}: cannot be written: {error.strerror}.") from None
     return lock
-
-
-def _equivalences(folder: Path) -> list[list[str]]:
-    path = folder / _HARMLESS_EDITS
-    return read_json(path)["same_model"] if path.exists() else []
-
-
-def equivalent_fingerprints(folder: Path, fingerprint: str) -> list[str]:
-    return next((same for same in _equivalences(folder) if fingerprint in same), [fingerprint])
-
-
-def stored_counts(folder: Path) -> dict[str, int]:
-    """Runs per version of the model, the most recently run last."""
-    counts: dict[str, int] = {}
-    for path in sorted(store_paths(folder), key=lambda p: p.stat().st_mtime_ns):
-        with reading(path) as store:
-            for fingerprint, count in store.fingerprints().items():
-                counts[fingerprint] = counts.pop(fingerprint, 0) + count
-    return counts
-
-
-def declare_harmless(folder: Path, fingerprint: str) -> int:
-    """Let this version of the model use the runs of the version before it. Returns their number."""
-    counts = stored_counts(folder)
-    current = equivalent_fingerprints(folder, fingerprint)
-    if not counts:
-        raise SimscreenError(f"{folder}: holds no runs. Run this command in the folder that holds results/.")
-    others = [other for other in counts if other not in current]
-    # Declaring twice must not reach back past an edit that did change the results.
-    if not others or len(current) > 1:
-        raise SimscreenError("The model has not changed since its runs were stored or kept.")
-    previous = equivalent_fingerprints(folder, others[-1])
-    rest = [same for same in _equivalences(folder) if same != previous]
-    write_json(folder / _HARMLESS_EDITS, {"same_model": [*rest, [*previous, fingerprint]]})
-    return sum(counts.get(other, 0) for other in previous)
 
 
 def all_runs(folder: Path) -> Iterator[tuple[str, StoredRun]]:

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from simscreen.artifacts import write_json
 from simscreen.errors import SimscreenError, counted
-from simscreen.simulation import run_folder
+from simscreen.simulation import model_versions, run_folder
 from simscreen.simulation.executors import Backend, Dispatcher, LocalPool
 from simscreen.simulation.failures import RunsFailed
 from simscreen.simulation.manual import ManualExecutor
@@ -113,7 +113,7 @@ def start_backend(study: Study, model: ModelFiles, cores: int) -> Backend:
 
 def known_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bool) -> dict[RunId, Outcome]:
     """Only a deterministic model's stages share runs: otherwise each has its own seeds."""
-    same_model = run_folder.equivalent_fingerprints(folder, fingerprint)
+    same_model = model_versions.equivalent_fingerprints(folder, fingerprint)
     known: dict[RunId, Outcome] = {}
     for path in run_folder.store_paths(folder):
         if deterministic or path.stem == stage:
@@ -130,13 +130,14 @@ def open_session(study: Study, results: Path, stage: str, cores: int) -> Iterato
         store = stack.enter_context(closing(Store(folder / f"{stage}.sqlite", study.factors)))
         manual = None
         if study.config.model.manual:
-            manual = ManualExecutor(study, results / "manual" / f"{stage}.csv", store, model.fingerprint)
+            manual = ManualExecutor(study, results, stage, store, model.fingerprint)
             manual.collect()
         known = known_outcomes(folder, stage, model.fingerprint, study.deterministic)
-        if not known and store.fingerprints():
+        if model_versions.note_use(folder, model.fingerprint) and not known and store.fingerprints():
+            config = shlex.join(map(str, study.config_files[-1:])) or "CONFIG"
             print(
-                "The model has changed, so its stored runs are not used. If the edit cannot change any output, "
-                "stop now and run `simscreen keep-runs CONFIG`.",
+                "The model, or how its responses are read, has changed, so its stored runs are not used. If the edit "
+                f"cannot change any output, stop now and run `simscreen keep-runs {config}`.",
                 file=sys.stderr,
             )
         ledger = StoreLedger(store, model.fingerprint, known, stage)

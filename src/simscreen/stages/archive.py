@@ -19,7 +19,7 @@ from simscreen.study.study import Study
 
 _MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"
 _MANIFEST_BYTES = 50_000_000
-_RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "runs/harmless_edits.json")
+_RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "runs/model_versions.json")
 
 
 def write_archive(study: Study, results: Path) -> Path:

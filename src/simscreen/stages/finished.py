@@ -11,6 +11,7 @@ import pandas as pd
 from simscreen.artifacts import read_json, read_records
 from simscreen.errors import SimscreenError, listing
 from simscreen.metamodel.surface import read_surfaces
+from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.study.settings_table import read_settings
 
 
@@ -33,6 +34,12 @@ class FinishedStudy:
             studies = sorted(str(path.parents[1]) for path in results.glob("**/postscreen/metamodels.json"))
             hint = f"Did you mean {listing(studies, 3)}?" if studies else "Give the folder results/<name> of one."
             raise SimscreenError(f"{results}: holds no finished study. {hint}")
+        digests = {stage: read_json(self._results / stage / COST)["digests"] for stage in OUTPUTS}
+        if newer := [stage for stage in OUTPUTS if digests[stage][stage] != digests["postscreen"][stage]]:
+            raise SimscreenError(
+                f"{results}: {newer[0]} was run again after a change, so the metamodels are out of date. "
+                "Run the study to its end."
+            )
         self.important: list[str] = self._summary("screening")["important"]
         self.verdict: str = self._summary("validation")["verdict"]
         self.optimum: dict[str, Any] | None = self._summary("postscreen")["optimum"]

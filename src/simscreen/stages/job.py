@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_limits
 
-from simscreen.artifacts import read_json, write_json
+from simscreen.artifacts import read_json, write_bytes, write_json
 from simscreen.errors import SimscreenError, counted
 from simscreen.report.terminal import answer_so_far
 from simscreen.simulation.session import open_session
@@ -29,7 +29,7 @@ def use_one_thread() -> None:
 
 
 @contextmanager
-def job(plan: Plan, log: str) -> Iterator[list[str]]:
+def job(plan: Plan, stage: str, log: str) -> Iterator[list[str]]:
     """Yields a list for the job's closing lines. A user's mistake ends it with one message."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _end_with(plan.launcher)
@@ -37,7 +37,10 @@ def job(plan: Plan, log: str) -> Iterator[list[str]]:
     lines: list[str] = []
     status = 0
     try:
+        for stale in Path(plan.stamp(stage)).parent.glob(f"{stage}-*"):
+            stale.unlink()
         yield lines
+        write_bytes(Path(plan.stamp(stage)), b"")
     except SimscreenError as error:
         lines, status = [str(error)], 1
     except OSError as error:
@@ -87,6 +90,7 @@ def simulate_stage(stage: str, plan: Plan, cores: int) -> list[str]:
         "simulator_seconds": session.simulator.seconds,
         "wall_seconds": time.perf_counter() - start,
         "fingerprint": session.fingerprint,
+        "digests": plan.digests,
         "warnings": session.notes
         + [f"In {stage}, {counted(retried, 'failed attempt')} at a run had to be repeated."] * bool(retried),
     }

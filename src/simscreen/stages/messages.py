@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from simscreen.errors import SimscreenError
-from simscreen.simulation.run_folder import acquire_lock
+from simscreen.simulation.run_folder import acquire_lock, store_paths
 from simscreen.stages.plan import Plan
 
 _held_locks: list[BaseFileLock] = []
@@ -33,6 +33,12 @@ def begin(plan: Plan) -> None:
     with plain_errors():
         _held_locks.append(acquire_lock(plan.results / "runs", "study", patience=0))
     _file(plan).unlink(missing_ok=True)
+    if not store_paths(plan.results / "runs") and store_paths(plan.home / plan.results / "runs"):
+        print(
+            f"Note: this starts a new study under the working directory. To use the runs that are stored in "
+            f"{plan.home / plan.results}, stop now and run the command in {plan.home}.",
+            file=sys.stderr,
+        )
 
 
 def leave(plan: Plan, text: str) -> None:

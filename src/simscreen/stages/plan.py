@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from simscreen.screening.suitability import choose_method
 from simscreen.simulation.model_files import describe_model, file_hash
+from simscreen.simulation.sheet_files import sheets_of
 from simscreen.study.config import Config
 from simscreen.study.config_file import parse
 from simscreen.study.study import Study
@@ -66,7 +67,11 @@ class Plan:
         return self.results.joinpath(*parts).as_posix()
 
     def outputs(self, stage: str) -> list[str]:
-        return [self.path(stage, name) for name in (*OUTPUTS[stage], COST)]
+        return [*(self.path(stage, name) for name in (*OUTPUTS[stage], COST)), self.stamp(stage)]
+
+    def stamp(self, stage: str) -> str:
+        """An output named by the digest. Snakemake's own record of parameters does not travel with results/."""
+        return self.path(".stamps", f"{stage}-{self.digests.get(stage, self.digests['postscreen'])}")
 
     def threads(self, cores: int) -> int:
         """A job that only hands out runs needs one core."""
@@ -95,6 +100,7 @@ def _digests(study: Study) -> dict[str, str]:
     }
     running, digests = hashlib.sha256(), {}
     for stage, content in inputs.items():  # each includes those before it
-        running.update(json.dumps(content, sort_keys=True).encode())
+        sheets = sheets_of(Path("results", study.config.name), stage) if study.config.model.manual else []
+        running.update(json.dumps([content, *map(file_hash, sheets)], sort_keys=True).encode())
         digests[stage] = running.hexdigest()[:16]
     return digests

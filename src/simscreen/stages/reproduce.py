@@ -12,7 +12,7 @@ import numpy as np
 
 from simscreen.artifacts import read_json, read_records
 from simscreen.errors import SimscreenError, counted
-from simscreen.simulation import run_folder
+from simscreen.simulation import model_versions, run_folder
 from simscreen.simulation.executors import LocalPool
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.models import Chunk
@@ -111,7 +111,7 @@ def _close(before: Any, after: Any) -> bool:
 def _resimulate(study: Study, fingerprint: str, count: int, outcome: Reproduction) -> None:
     if study.config.model.manual:
         raise SimscreenError("--resimulate: this study's model is run by hand.")
-    same_model = run_folder.equivalent_fingerprints(outcome.results / "runs", fingerprint)
+    same_model = model_versions.equivalent_fingerprints(outcome.results / "runs", fingerprint)
 
     def runs() -> Iterator[tuple[str, Any]]:
         stored = run_folder.all_runs(outcome.results / "runs")

@@ -80,6 +80,8 @@ def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
     homes = [name for name, section in sections.items() if keys[-1] in section.model_fields]
     if homes:
         return f"unknown key here. It belongs under {' or '.join(f'`{home}:`' for home in homes)}."
+    if keys[-1].isdecimal():
+        return "unknown key. If this is part of a number, write it with a decimal point, not a comma."
     hint = did_you_mean(keys[-1], here.model_fields)
     return "unknown key." + (hint or f" The keys here are {listing(here.model_fields, 20)}.")
 
