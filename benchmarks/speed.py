@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -138,7 +137,9 @@ def whole_studies() -> Rows:
 
 
 def _with_memory(action: Callable[..., Any], *arguments: Any) -> tuple[float, float]:
-    return timed(action, *arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    seconds = timed(action, *arguments)
+    # Not getrusage, whose peak a new process inherits from its parent.
+    return seconds, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def alone(action: Callable[..., Any], *arguments: Any) -> str:
