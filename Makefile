@@ -9,6 +9,7 @@ study: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY)
+	$(BIN)/python -m compileall -q src  # the tests start hundreds of processes
 	$(BIN)/pytest -n $(CORES) --dist worksteal
 
 lint: $(READY)
