@@ -74,7 +74,7 @@ def _show_input_groups(study: Study) -> None:
 def _trial(study: Study, notes: list[str]) -> float:
     """These are the study's own first runs, and are stored for it. Returns the seconds per run."""
     print("\nTrial runs, at one point with two seeds:", flush=True)
-    with open_session(study, Path("results", study.config.name), "normality", 1) as session:
+    with open_session(study, study.config.results, "normality", 1) as session:
         (outputs,) = session.simulator.run(level_zero(study.factors, 2))
     seconds = session.simulator.seconds / 2
     _print_table(
@@ -96,7 +96,7 @@ def _screening_runs(study: Study, method: str, important: int, noisy: bool) -> i
     replications = 1 if study.deterministic else 4 if noisy else 1
     splits = important * (math.log2(count / important) + 1)
     if method in BIFURCATING:
-        singles = 0 if options.sign_pilot else int((study.factors.signs == 0).any(axis=1).sum())
+        singles = 0 if options.sign_pilot else len(study.factors.unsigned)
         runs = 2 * (splits + singles) * replications * (1 if study.deterministic else options.n0 or 5)
         runs += count * bool(options.sign_pilot) * 2
     elif method == "sparse":

@@ -18,7 +18,7 @@ _DIFFERENCES_SHOWN = 30
 
 
 def _results_folder(path: Path) -> Path:
-    return Path("results", read_config([path])[0].name) if path.suffix in (".yaml", ".yml", ".json") else path
+    return read_config([path])[0].results if path.suffix in (".yaml", ".yml", ".json") else path
 
 
 @contextmanager

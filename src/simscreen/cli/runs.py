@@ -15,7 +15,7 @@ from simscreen.study.study import Study
 
 def keep_runs(config: Path) -> None:
     study = Study.from_files([config])
-    kept = declare_harmless(Path("results", study.config.name, "runs"), describe_model(study).fingerprint)
+    kept = declare_harmless(study.config.results / "runs", describe_model(study).fingerprint)
     print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
 
 

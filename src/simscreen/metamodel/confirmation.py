@@ -52,10 +52,9 @@ def confirmed_optima(
     for goal in (name for name, own in responses.items() if own.goal):
         optimum = attempt(goal, responses, 0)
         for number in range(1, _ATTEMPTS):
-            if (
-                not (tighter := _tightened(responses, optimum))
-                or not (again := attempt(goal, tighter, number))["feasible"]
-            ):
+            tighter = _tightened(responses, optimum)
+            again = attempt(goal, tighter, number) if tighter else None
+            if not again or not again["feasible"]:
                 break
             optimum = again
         optima.append(optimum)

@@ -18,7 +18,7 @@ _TRAJECTORIES = 2
 def estimate_signs(problem: Problem, simulator: Simulator) -> np.ndarray:
     """Stated signs stay. A noisy pilot is replicated until delta1 is three standard errors."""
     factors = problem.factors
-    unsigned = np.flatnonzero((factors.signs == 0).any(axis=1))
+    unsigned = factors.unsigned
     if not unsigned.size:
         return factors.signs
     estimate = _pilot(problem, simulator, unsigned)

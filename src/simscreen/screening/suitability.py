@@ -14,7 +14,7 @@ def uses_mirrors(options: ScreeningConfig) -> bool:
 
 def mostly_signed(factors: Factors) -> bool:
     """Bifurcation tests each factor of unknown sign alone, which pays only if they are few."""
-    unsigned = int((factors.signs == 0).any(axis=1).sum())
+    unsigned = len(factors.unsigned)
     return unsigned < len(factors) and unsigned <= max(10, len(factors) / 4)
 
 
@@ -35,7 +35,7 @@ def choose_method(options: ScreeningConfig, factors: Factors, deterministic: boo
         raise SimscreenError("screening.box_cox: evens out noise, so it needs a stochastic model and replications.")
     sizes = {"fractional": limits.FRACTIONAL_FACTORS, "morris": limits.MORRIS_FACTORS, "sparse": limits.FACTORS_IN_FILE}
     pilot = {"morris": "morris", "plackett-burman": "fractional"}.get(options.sign_pilot or "")
-    unsigned = int((factors.signs == 0).any(axis=1).sum()) if method in BIFURCATING else 0
+    unsigned = len(factors.unsigned) if method in BIFURCATING else 0
     for key, name, count in (("method", method, len(factors)), ("sign_pilot", pilot, unsigned)):
         if name in sizes and count > sizes[name]:
             raise SimscreenError(

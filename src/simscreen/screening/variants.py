@@ -53,7 +53,7 @@ def bifurcate(problem: Problem, simulator: Simulator) -> Findings:
     findings.contradictions = _innermost(findings.contradictions)
     findings.warnings += [_worded(found) for found in findings.contradictions[:_CONTRADICTIONS_WORDED]]
     if not mostly_signed(problem.factors):
-        unsigned = int((problem.factors.signs == 0).any(axis=1).sum())
+        unsigned = len(problem.factors.unsigned)
         findings.warnings.append(
             f"{counted(unsigned, 'factor')} lack a sign and were tested one by one. `method: sparse` costs less."
         )

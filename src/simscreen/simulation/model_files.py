@@ -18,6 +18,7 @@ from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
 from simscreen.simulation.command import INPUT_FILE, TEMPLATE_FIELD, field_name
 from simscreen.simulation.models import ModelSpec
 from simscreen.study.study import Study
+from simscreen.study.text import line_at, not_found
 
 _SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk"}
 _SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
@@ -75,8 +76,7 @@ def _named_templates(sources: list[str]) -> dict[str, str]:
 def _existing(home: Path, name: str, key: str) -> Path:
     path = home / name
     if not path.exists():
-        neighbours = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise SimscreenError(f"model.{key}: {path}: file not found.{did_you_mean(path.name, neighbours)}")
+        raise SimscreenError(f"model.{key}: {not_found(path)}")
     return path
 
 
@@ -125,7 +125,7 @@ def _check_placeholders(spec: ModelSpec, deterministic: bool) -> list[str]:
             if not found[1]:
                 used.add(field := field_name(found[2]))
                 if field not in known:
-                    line = template.count(b"\n", 0, found.start()) + 1
+                    line = line_at(template, found.start())
                     problems.append(
                         f"{source}, line {line}: ${{{field}}} is not a factor.{did_you_mean(field, known)} "
                         f"To keep it as text, write $${{{field}}}."

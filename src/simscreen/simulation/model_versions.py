@@ -1,6 +1,5 @@
 """Which versions of the model a study has used, and which of them count as one."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +31,15 @@ def equivalent_fingerprints(folder: Path, fingerprint: str) -> list[str]:
     return next((same for same in _read(folder)["same_model"] if fingerprint in same), [fingerprint])
 
 
-def _outcomes(folder: Path, fingerprints: Collection[str]) -> dict[RunId, Outcome]:
-    outcomes: dict[RunId, Outcome] = {}
+def known_outcomes(folder: Path, fingerprint: str, stage: str | None = None) -> dict[RunId, Outcome]:
+    """The runs of this version and of those that count as the same, from one stage's store or from all."""
+    same_model = equivalent_fingerprints(folder, fingerprint)
+    known: dict[RunId, Outcome] = {}
     for path in store_paths(folder):
-        with reading(path) as store:
-            outcomes |= store.outcomes(fingerprints)
-    return outcomes
+        if stage in (None, path.stem):
+            with reading(path) as store:
+                known |= store.outcomes(same_model)
+    return known
 
 
 def _agree(first: Outcome, second: Outcome) -> bool:
@@ -55,10 +57,10 @@ def declare_harmless(folder: Path, fingerprint: str) -> int:
     # Declaring twice must not reach back past an edit that did change the results.
     if len(equivalent_fingerprints(folder, fingerprint)) > 1 or record["used"] == [fingerprint]:
         raise SimscreenError("The model has not changed since its runs were stored or kept.")
-    own, passed_over = _outcomes(folder, [fingerprint]), False
+    own, passed_over = known_outcomes(folder, fingerprint), False
     for other in reversed(record["used"]):
         same = equivalent_fingerprints(folder, other)
-        if other == fingerprint or not (theirs := _outcomes(folder, same)):
+        if other == fingerprint or not (theirs := known_outcomes(folder, other)):
             continue
         agreements = [_agree(own[run], theirs[run]) for run in own.keys() & theirs.keys()]
         if all(agreements) and (agreements or not passed_over):

@@ -20,7 +20,7 @@ from simscreen.simulation.model_files import ModelFiles, describe_model
 from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.runs import Executor, Run, RunId
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.simulation.store import Store, reading
+from simscreen.simulation.store import Store
 from simscreen.study.study import Study
 
 _COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
@@ -111,15 +111,9 @@ def start_backend(study: Study, model: ModelFiles, cores: int) -> Backend:
         raise SimscreenError(f"execution: needs simscreen's extra `dask`, which is not installed ({error}).") from None
 
 
-def known_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bool) -> dict[RunId, Outcome]:
+def stage_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bool) -> dict[RunId, Outcome]:
     """Only a deterministic model's stages share runs: otherwise each has its own seeds."""
-    same_model = model_versions.equivalent_fingerprints(folder, fingerprint)
-    known: dict[RunId, Outcome] = {}
-    for path in run_folder.store_paths(folder):
-        if deterministic or path.stem == stage:
-            with reading(path) as store:
-                known |= store.outcomes(same_model)
-    return known
+    return model_versions.known_outcomes(folder, fingerprint, None if deterministic else stage)
 
 
 @contextmanager
@@ -132,7 +126,7 @@ def open_session(study: Study, results: Path, stage: str, cores: int) -> Iterato
         if study.config.model.manual:
             manual = ManualExecutor(study, results, stage, store, model.fingerprint)
             manual.collect()
-        known = known_outcomes(folder, stage, model.fingerprint, study.deterministic)
+        known = stage_outcomes(folder, stage, model.fingerprint, study.deterministic)
         if model_versions.note_use(folder, model.fingerprint) and not known and store.fingerprints():
             config = shlex.join(map(str, study.config_files[-1:])) or "CONFIG"
             print(

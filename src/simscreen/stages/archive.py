@@ -7,7 +7,7 @@ import shutil
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, cast
 
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
 from simscreen.errors import SimscreenError, listing
@@ -53,11 +53,8 @@ def write_archive(study: Study, results: Path) -> Path:
 
 
 def _member_hash(archive: zipfile.ZipFile, name: str) -> str:
-    digest = hashlib.sha256()
     with archive.open(name) as member:
-        while block := member.read(2**20):
-            digest.update(block)
-    return digest.hexdigest()
+        return hashlib.file_digest(cast(zipfile.ZipExtFile, member), "sha256").hexdigest()
 
 
 def unpack(path: Path, folder: Path) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class Plan:
 
     @property
     def results(self) -> Path:
-        return Path("results", self.config.name)
+        return self.config.results
 
     def path(self, *parts: str) -> str:
         return self.results.joinpath(*parts).as_posix()
@@ -100,7 +100,7 @@ def _digests(study: Study) -> dict[str, str]:
     }
     running, digests = hashlib.sha256(), {}
     for stage, content in inputs.items():  # each includes those before it
-        sheets = sheets_of(Path("results", study.config.name), stage) if study.config.model.manual else []
+        sheets = sheets_of(study.config.results, stage) if study.config.model.manual else []
         running.update(json.dumps([content, *map(file_hash, sheets)], sort_keys=True).encode())
         digests[stage] = running.hexdigest()[:16]
     return digests

@@ -18,7 +18,7 @@ from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.models import Chunk
 from simscreen.simulation.outcomes import ChunkFailed, Outcome
 from simscreen.simulation.runs import Run
-from simscreen.simulation.session import known_outcomes
+from simscreen.simulation.session import stage_outcomes
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 from simscreen.stages.archive import unpack
 from simscreen.stages.plan import COST, OUTPUTS
@@ -57,12 +57,12 @@ def reproduce(archive: Path, folder: Path, resimulate: int = 0) -> Reproduction:
     manifest = unpack(archive, folder)
     config = parse(Config, manifest["config"] | {"factors": manifest["factor_table"]}, f"{archive}, its config")
     study, archived = Study.from_config(config, (folder / manifest["home"]).absolute()), folder / "archived"
-    outcome = Reproduction(folder / "results" / config.name)
+    outcome = Reproduction(folder / config.results)
     shutil.copytree(archived / "runs", outcome.results / "runs")
     shutil.copy(archived / "manifest.json", outcome.results)
     try:
         for stage, run_stage in STAGES.items():
-            known = known_outcomes(outcome.results / "runs", stage, manifest["fingerprint"], study.deterministic)
+            known = stage_outcomes(outcome.results / "runs", stage, manifest["fingerprint"], study.deterministic)
             simulator = ModelSimulator(
                 study.factors, study.responses, _NoSimulator(), MemoryLedger(known),
                 seed=config.seed, deterministic=study.deterministic,
@@ -77,10 +77,11 @@ def reproduce(archive: Path, folder: Path, resimulate: int = 0) -> Reproduction:
         outcome.differences.append(f"{stage}: now asks for {missing} that the archive does not hold")
     if resimulate:
         _resimulate(study, manifest["fingerprint"], resimulate, outcome)
+    installed = package_versions()
     outcome.notes += [
         f"The archive was made with {name} {version}; this is {now}."
         for name, version in manifest["packages"].items()
-        if (now := package_versions().get(name, version)) != version
+        if (now := installed.get(name, version)) != version
     ]
     return outcome
 

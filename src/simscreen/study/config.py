@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -258,6 +259,10 @@ class Config(Section):
     validation: ValidationConfig = ValidationConfig()
     postscreen: PostscreenConfig = PostscreenConfig()
     execution: ExecutionConfig = ExecutionConfig()
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.name)
 
     @field_validator("name")
     @classmethod

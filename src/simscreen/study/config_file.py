@@ -12,7 +12,7 @@ from ruamel.yaml.error import YAMLError
 from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
 from simscreen.study import limits
 from simscreen.study.config import Config, ResponseConfig
-from simscreen.study.text import read_limited
+from simscreen.study.text import line_at, read_limited
 
 Keys = tuple[str, ...]
 Parsed = TypeVar("Parsed", bound=BaseModel)
@@ -93,7 +93,7 @@ def read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
         # YAML 1.2, unlike Snakemake's own loader: 1e-3 is a number, and `on` and `no` are words.
         document = YAML().load(raw.decode("utf-8-sig"))
     except UnicodeDecodeError as error:  # Snakemake reads the file too, and only as UTF-8
-        number = raw.count(b"\n", 0, error.start) + 1
+        number = line_at(raw, error.start)
         raise SimscreenError(f"{path}, line {number}: is not in UTF-8. Save the file as UTF-8.") from None
     except DuplicateKeyError as error:
         key = str(error.problem).split('"')[1]

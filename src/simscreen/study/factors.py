@@ -42,6 +42,11 @@ class Factors:
         mask[list(self.labels)] = True
         return mask
 
+    @property
+    def unsigned(self) -> np.ndarray:
+        """The positions of the factors that lack a sign for some response."""
+        return np.flatnonzero((self.signs == 0).any(axis=1))
+
     @cached_property
     def two_level(self) -> np.ndarray:
         """Factors with nothing between low and high."""

@@ -19,13 +19,21 @@ _ACCENT_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 _HOW_TO_SETTLE = "Save it as UTF-8, or name its code page in the config, as in `encoding: cp1251`."
 
 
+def not_found(path: Path) -> str:
+    neighbours = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+    return f"{path}: file not found.{did_you_mean(path.name, neighbours)}"
+
+
+def line_at(raw: bytes, offset: int) -> int:
+    return raw.count(b"\n", 0, offset) + 1
+
+
 def read_limited(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(most_bytes + 1)
     except FileNotFoundError:
-        neighbours = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise SimscreenError(f"{path}: file not found.{did_you_mean(path.name, neighbours)}") from None
+        raise SimscreenError(not_found(path)) from None
     except OSError as error:
         raise SimscreenError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(raw) > most_bytes:
@@ -44,14 +52,14 @@ def decode(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> st
         if unicode:
             raise SimscreenError(f"{path}: is not a text file, or is damaged. Save it as CSV or xlsx.") from None
         if encoding is None and _ACCENT_IN_UTF8.search(raw):
-            line = raw.count(b"\n", 0, error.start) + 1
+            line = line_at(raw, error.start)
             raise SimscreenError(f"{path}, line {line}: is not UTF-8, as other parts are. {_HOW_TO_SETTLE}") from None
     try:
         text = raw.decode(encoding or "cp1252")
     except LookupError:
         raise SimscreenError(f"encoding: '{encoding}' is not a known code page.") from None
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        line = line_at(raw, error.start)
         raise SimscreenError(
             f"{path}, line {line}: is neither UTF-8 nor {encoding or 'cp1252'}. {_HOW_TO_SETTLE}"
         ) from None
