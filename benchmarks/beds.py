@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.inputs.config import ResponseConfig, ScreeningConfig
+from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.methods import run_screening
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
-from simscreen.study.config import ResponseConfig, ScreeningConfig
-from simscreen.study.factors import Factors
 
 Noise = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]
 

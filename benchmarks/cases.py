@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.inputs.config import ScreeningConfig
+from simscreen.inputs.definition import Definition
 from simscreen.screening.methods import run_screening
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.executors import Dispatcher, InProcess
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.models import Model, load_model
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
-from simscreen.study.config import ScreeningConfig
-from simscreen.study.study import Study
 
 ROOT = Path(__file__).parents[1]
 
@@ -41,8 +41,8 @@ class Case:
     truth: str
 
     @cached_property
-    def study(self) -> Study:
-        return Study.from_files([ROOT / self.config])
+    def study(self) -> Definition:
+        return Definition.from_files([ROOT / self.config])
 
     def simulator(self, seed: int) -> tuple[ModelSimulator, CountingLedger]:
         study, ledger = self.study, CountingLedger()

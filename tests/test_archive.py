@@ -7,9 +7,9 @@ from helpers import FIXTURES, artifacts, cli, edit_config, run_stages, write_stu
 
 import simscreen
 from simscreen import SimscreenError
+from simscreen.inputs.definition import Definition
 from simscreen.stages.archive import write_archive
 from simscreen.stages.reproduce import reproduce
-from simscreen.study.study import Study
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def archive(tmp_path_factory):
         model.write("\nPath(__file__).with_name('imported').touch()\n")
     (top / "study/factors.csv").rename(top / "factors.csv")
     edit_config(config, factors="../factors.csv")
-    return write_archive(Study.from_files([config]), run_stages(config))
+    return write_archive(Definition.from_files([config]), run_stages(config))
 
 
 def rewritten(archive, target, change, reseal=False):

@@ -6,8 +6,8 @@ from helpers import ROOT
 from ruamel.yaml import YAML
 
 from simscreen import SimscreenError
-from simscreen.study.config import Config, ResponseConfig, Section
-from simscreen.study.config_file import read_config
+from simscreen.inputs.config import Config, ResponseConfig, Section
+from simscreen.inputs.config_file import read_config
 
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.json"
 BASE = "factors: f.csv\nmodel: {python: 'm.py:f'}\n"

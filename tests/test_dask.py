@@ -7,10 +7,10 @@ import threading
 import pytest
 from helpers import LINEAR, alive, artifacts, calls, run_stages, wait_until, write_study
 
+from simscreen.inputs.definition import Definition
 from simscreen.simulation.dask_backend import _ModelPlugin
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.models import Chunk
-from simscreen.study.study import Study
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -59,7 +59,7 @@ def test_results_are_the_same_on_dask_even_if_a_worker_is_killed(tmp_path, clust
 def test_the_models_files_reach_a_worker_that_cannot_see_them(tmp_path):
     config = write_study(tmp_path / "study", "from parts import SIZE; return SIZE * x['x1']")
     (tmp_path / "study/parts.py").write_text("SIZE = 9")
-    plugin = _ModelPlugin(describe_model(Study.from_files([config])), None)
+    plugin = _ModelPlugin(describe_model(Definition.from_files([config])), None)
     (tmp_path / "study").rename(tmp_path / "gone")
     plugin.setup(None)
     try:

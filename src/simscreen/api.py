@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simscreen.inputs.config import Responses, ScreeningConfig, Section, Seed
+from simscreen.inputs.config_file import parse
+from simscreen.inputs.factor_table import read_factors
 from simscreen.screening.methods import run_screening
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.executors import Dispatcher, InProcess
 from simscreen.simulation.models import Model, ModelSpec
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
-from simscreen.study.config import Responses, ScreeningConfig, Section, Seed
-from simscreen.study.config_file import parse
-from simscreen.study.factor_table import read_factors
 
 if TYPE_CHECKING:
     from simscreen.stages.finished import FinishedStudy

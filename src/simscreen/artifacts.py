@@ -101,7 +101,7 @@ def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
 
 
 def read_records(path: Path) -> list[dict[str, str]]:
-    """Read back a CSV that simscreen wrote. Users' tables go through `study.tables`."""
+    """Read back a CSV that simscreen wrote. Users' tables go through `inputs.tables`."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
             return [{key: from_cell(cell) for key, cell in row.items()} for row in csv.DictReader(file)]

@@ -8,11 +8,11 @@ import numpy as np
 
 from simscreen.designs.composite import central_composite
 from simscreen.errors import counted, duration, listing
+from simscreen.inputs.definition import Definition
 from simscreen.screening.levels import sort_into_input_groups
 from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.session import open_session
-from simscreen.study.study import Study
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
 
@@ -20,7 +20,7 @@ _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 
 
 def check(config: Path) -> None:
-    study = Study.from_files([config])
+    study = Definition.from_files([config])
     method = choose_method(study.config.screening, study.factors, study.deterministic)
     notes = [*study.notes, *describe_model(study).notes]
     _show_factors(study)
@@ -48,7 +48,7 @@ def _print_table(rows: Sequence[Sequence[object]]) -> None:
         print("  " + "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _show_factors(study: Study) -> None:
+def _show_factors(study: Definition) -> None:
     count = len(study.factors)
     records = study.factors.take(range(min(count, _ROWS_SHOWN))).to_records(study.responses)
     columns = ("name", "low", "high", "type", "scale", "unit")
@@ -59,7 +59,7 @@ def _show_factors(study: Study) -> None:
         print(f"  and {count - len(records):,} more")
 
 
-def _show_input_groups(study: Study) -> None:
+def _show_input_groups(study: Definition) -> None:
     factors = study.factors
     signed = np.flatnonzero(factors.signs.all(axis=1))
     order, bounds = sort_into_input_groups(factors.signs[signed], factors.priority[signed])
@@ -71,7 +71,7 @@ def _show_input_groups(study: Study) -> None:
         print(f"  without known signs: {counted(unsigned, 'factor')}")
 
 
-def _trial(study: Study, notes: list[str]) -> float:
+def _trial(study: Definition, notes: list[str]) -> float:
     """These are the study's own first runs, and are stored for it. Returns the seconds per run."""
     print("\nTrial runs, at one point with two seeds:", flush=True)
     with open_session(study, study.config.results, "normality", 1) as session:
@@ -90,7 +90,7 @@ def _trial(study: Study, notes: list[str]) -> float:
     return seconds
 
 
-def _screening_runs(study: Study, method: str, important: int, noisy: bool) -> int:
+def _screening_runs(study: Definition, method: str, important: int, noisy: bool) -> int:
     """Rules of thumb, fitted by eye to the benchmarks."""
     options, count = study.config.screening, len(study.factors)
     replications = 1 if study.deterministic else 4 if noisy else 1
@@ -108,7 +108,7 @@ def _screening_runs(study: Study, method: str, important: int, noisy: bool) -> i
     return min(round(runs), options.max_runs or round(runs))
 
 
-def _other_runs(study: Study, important: int) -> int:
+def _other_runs(study: Definition, important: int) -> int:
     config, points = study.config, len(central_composite(np.zeros(important, dtype=bool)))
     checks, audit = config.validation.lhs_points + 2 * len(study.responses) + 1, 100 * config.validation.audit
     if study.deterministic:

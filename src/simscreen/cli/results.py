@@ -11,8 +11,8 @@ from typing import Any
 
 from simscreen.artifacts import stream_csv, write_bytes
 from simscreen.errors import SimscreenError, counted
+from simscreen.inputs.config_file import read_config
 from simscreen.simulation.run_folder import export_csv, store_paths, unique_titles
-from simscreen.study.config_file import read_config
 
 _DIFFERENCES_SHOWN = 30
 
@@ -32,8 +32,8 @@ def _opened(output: Path | None) -> Iterator[Any]:
 
 
 def predict(results: Path, table: Path, output: Path | None) -> None:
+    from simscreen.inputs.settings_table import read_settings
     from simscreen.stages.finished import FinishedStudy
-    from simscreen.study.settings_table import read_settings
 
     if output and output.exists() and table.exists() and output.samefile(table):
         raise SimscreenError(f"{output}: is the table itself, whose other columns would be lost. Name another file.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from simscreen.cli import TARGETS
 from simscreen.errors import SimscreenError, did_you_mean, listing
-from simscreen.study.config_file import read_yaml
+from simscreen.inputs.config_file import read_yaml
 
 
 def _snakefile() -> Path:

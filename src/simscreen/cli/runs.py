@@ -7,14 +7,14 @@ from pathlib import Path
 
 from simscreen.artifacts import read_json
 from simscreen.errors import SimscreenError, counted
+from simscreen.inputs.definition import Definition
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.model_versions import declare_harmless
 from simscreen.simulation.models import Chunk, ModelSpec, load_model
-from simscreen.study.study import Study
 
 
 def keep_runs(config: Path) -> None:
-    study = Study.from_files([config])
+    study = Definition.from_files([config])
     kept = declare_harmless(study.config.results / "runs", describe_model(study).fingerprint)
     print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from simscreen.inputs.config import ResponseConfig
+from simscreen.inputs.factors import Factors
 from simscreen.metamodel.surface import Surface
-from simscreen.study.config import ResponseConfig
-from simscreen.study.factors import Factors
 
 _POPULATION, _GENERATIONS = 120, 300
 _PENALTY = 1e4

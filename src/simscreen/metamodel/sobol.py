@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from simscreen.study.factors import Factors
+from simscreen.inputs.factors import Factors
 
 _EVALUATIONS = 2**18
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from simscreen.inputs.config import Config
 from simscreen.screening.answer import Answer
-from simscreen.study.config import Config
 
 
 @dataclass(frozen=True)

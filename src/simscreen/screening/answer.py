@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.suitability import BIFURCATING
-from simscreen.study import limits
-from simscreen.study.factors import Factors
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from simscreen.errors import counted, listing
+from simscreen.inputs.config import ResponseConfig, ScreeningConfig
+from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.fractional import fractional
 from simscreen.screening.morris import morris
@@ -17,8 +19,6 @@ from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.screening.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.variants import bifurcate
 from simscreen.simulation.seam import BudgetExhausted, Simulator
-from simscreen.study.config import ResponseConfig, ScreeningConfig
-from simscreen.study.factors import Factors
 
 METHODS: dict[str, Callable[[Problem, Simulator], Findings]] = dict.fromkeys(BIFURCATING, bifurcate) | {
     "fractional": fractional,

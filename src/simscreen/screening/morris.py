@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.student import mean_and_error, t_critical
-from simscreen.study import limits
-from simscreen.study.factors import Factors
 
 _LEVELS = 4
 _NOISE_RUNS = 20

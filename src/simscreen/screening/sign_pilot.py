@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from simscreen.designs.orthogonal import plackett_burman
+from simscreen.inputs import limits
 from simscreen.screening.findings import Problem
 from simscreen.screening.morris import elementary_effects, trajectories
 from simscreen.screening.suitability import uses_mirrors
 from simscreen.simulation.seam import Simulator, Stream, replicated
-from simscreen.study import limits
 
 _TRAJECTORIES = 2
 

@@ -1,9 +1,9 @@
 """Which method a study gets, and whether the one asked for suits it."""
 
 from simscreen.errors import SimscreenError
-from simscreen.study import limits
-from simscreen.study.config import ScreeningConfig
-from simscreen.study.factors import Factors
+from simscreen.inputs import limits
+from simscreen.inputs.config import ScreeningConfig
+from simscreen.inputs.factors import Factors
 
 BIFURCATING = ("sb", "cheng", "mchx", "csb", "csbx", "msb")
 

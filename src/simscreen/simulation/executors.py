@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from simscreen.inputs.factors import Factors
 from simscreen.simulation.failures import Failure, RunsFailed
 from simscreen.simulation.models import Chunk, Model, ModelSpec
 from simscreen.simulation.outcomes import ChunkFailed, Outcome
 from simscreen.simulation.runs import Run, RunId
-from simscreen.study.factors import Factors
 
 # Going on after a failure keeps the batch's other runs, and shows what the failures have in common.
 MAX_FAILURES = 8

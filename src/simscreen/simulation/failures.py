@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simscreen.errors import SimscreenError, counted, listing
+from simscreen.inputs.factors import Factors
 from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.runs import Run
-from simscreen.study.factors import Factors
 
 _INPUTS_SHOWN = 60
 

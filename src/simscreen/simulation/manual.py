@@ -10,14 +10,14 @@ import numpy as np
 
 from simscreen.artifacts import from_cell, write_csv
 from simscreen.errors import SimscreenError, counted, listing, refuse
+from simscreen.inputs.definition import Definition
+from simscreen.inputs.numbers import Cell, NumberReader, readings
+from simscreen.inputs.tables import as_text, read_table
 from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.run_folder import unique_titles
 from simscreen.simulation.runs import Run
 from simscreen.simulation.sheet_files import is_done, new_sheet, set_aside, sheets_of
 from simscreen.simulation.store import Store
-from simscreen.study.numbers import Cell, NumberReader, readings
-from simscreen.study.study import Study
-from simscreen.study.tables import as_text, read_table
 
 _FAR_OUT = 4  # in spreads of the middle 80% of the values
 _ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
@@ -28,7 +28,7 @@ class RunsPending(SimscreenError):
 
 
 class ManualExecutor:
-    def __init__(self, study: Study, results: Path, stage: str, store: Store, fingerprint: str) -> None:
+    def __init__(self, study: Definition, results: Path, stage: str, store: Store, fingerprint: str) -> None:
         self._study, self._store, self._fingerprint = study, store, fingerprint
         self._sheet, self._sheets = new_sheet(results, stage), sheets_of(results, stage)
         self._titles = unique_titles(["run", "seed"], study.factors.names, study.responses)

@@ -15,10 +15,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
+from simscreen.inputs.definition import Definition
+from simscreen.inputs.text import line_at, not_found
 from simscreen.simulation.command import INPUT_FILE, TEMPLATE_FIELD, field_name
 from simscreen.simulation.models import ModelSpec
-from simscreen.study.study import Study
-from simscreen.study.text import line_at, not_found
 
 _SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk"}
 _SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
@@ -40,7 +40,7 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def describe_model(study: Study) -> ModelFiles:
+def describe_model(study: Definition) -> ModelFiles:
     model, home = study.config.model, study.home
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
     paths = [_existing(home, name, "templates") for name in templates.values()]

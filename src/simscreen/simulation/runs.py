@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from simscreen.inputs.factors import Factors
 from simscreen.simulation.outcomes import Outcome
-from simscreen.study.factors import Factors
 
 RunId = tuple[bytes, int]
 

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from simscreen.artifacts import write_json
 from simscreen.errors import SimscreenError, counted
+from simscreen.inputs.definition import Definition
 from simscreen.simulation import model_versions, run_folder
 from simscreen.simulation.executors import Backend, Dispatcher, LocalPool
 from simscreen.simulation.failures import RunsFailed
@@ -21,7 +22,6 @@ from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.runs import Executor, Run, RunId
 from simscreen.simulation.simulator import ModelSimulator
 from simscreen.simulation.store import Store
-from simscreen.study.study import Study
 
 _COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
 
@@ -99,7 +99,7 @@ class Session:
     retried: Callable[[], int]
 
 
-def start_backend(study: Study, model: ModelFiles, cores: int) -> Backend:
+def start_backend(study: Definition, model: ModelFiles, cores: int) -> Backend:
     execution = study.config.execution
     if not (execution.scheduler or execution.cluster):
         return LocalPool(model.spec, execution.workers or cores, execution.timeout)
@@ -117,7 +117,7 @@ def stage_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bo
 
 
 @contextmanager
-def open_session(study: Study, results: Path, stage: str, cores: int) -> Iterator[Session]:
+def open_session(study: Definition, results: Path, stage: str, cores: int) -> Iterator[Session]:
     model, folder, execution = describe_model(study), results / "runs", study.config.execution
     with ExitStack() as stack:
         stack.callback(run_folder.acquire_lock(folder, "stores", run_folder.LOCK_PATIENCE).release)
@@ -191,7 +191,7 @@ def _watch(model: ModelFiles) -> Callable[[], None]:
     return check
 
 
-def _save_failures(error: RunsFailed, study: Study, model: ModelFiles, folder: Path, stage: str) -> str:
+def _save_failures(error: RunsFailed, study: Definition, model: ModelFiles, folder: Path, stage: str) -> str:
     path = (folder / f"{stage}-failures.json").absolute()
     failures = [
         {

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simscreen.errors import SimscreenError
+from simscreen.inputs.factors import Factors
 from simscreen.simulation.outcomes import Outcome
 from simscreen.simulation.runs import Run, RunId
-from simscreen.study.factors import Factors
 
 STORE_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SIMS", "big")

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from simscreen.artifacts import read_json, read_records, write_csv, write_json, write_records
+from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.result import EFFECT_COLUMNS, ScreeningResult
-from simscreen.study.factors import Factors
 
 
 def write_screening(folder: Path, result: ScreeningResult, alpha: float, power: float) -> None:

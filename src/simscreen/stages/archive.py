@@ -11,18 +11,18 @@ from typing import Any, cast
 
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
 from simscreen.errors import SimscreenError, listing
+from simscreen.inputs.definition import Definition
 from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.run_folder import LOCK_PATIENCE, acquire_lock
 from simscreen.stages.plan import ARCHIVE, OUTPUTS
 from simscreen.stages.reporting import manifest
-from simscreen.study.study import Study
 
 _MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"
 _MANIFEST_BYTES = 50_000_000
 _RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "runs/model_versions.json")
 
 
-def write_archive(study: Study, results: Path) -> Path:
+def write_archive(study: Definition, results: Path) -> Path:
     sources = {
         os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)
     }

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from simscreen.artifacts import read_json, write_bytes, write_json
 from simscreen.errors import SimscreenError, counted
+from simscreen.inputs.definition import Definition
 from simscreen.report.terminal import answer_so_far
 from simscreen.simulation.session import open_session
 from simscreen.stages import messages
 from simscreen.stages.plan import COST, Plan
 from simscreen.stages.simulating import STAGES
-from simscreen.study.study import Study
 
 
 def use_one_thread() -> None:
@@ -70,7 +70,7 @@ def _end_with(launcher: int) -> None:
         sys.exit(130)  # it was killed while this job was starting
 
 
-def current_study(plan: Plan) -> Study:
+def current_study(plan: Plan) -> Definition:
     study = plan.study()
     if not plan.is_current(study):
         raise SimscreenError("The model or the factor table changed while the study ran. Run the same command again.")
@@ -98,7 +98,7 @@ def simulate_stage(stage: str, plan: Plan, cores: int) -> list[str]:
     return answer_so_far(plan.results, stage)
 
 
-def _stop_if_rejected(study: Study, results: Path) -> None:
+def _stop_if_rejected(study: Definition, results: Path) -> None:
     if (
         study.config.validation.on_reject == "stop"
         and read_json(results / "validation/summary.json")["verdict"] == "reject"

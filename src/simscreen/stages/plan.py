@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from simscreen.inputs.config import Config
+from simscreen.inputs.config_file import parse
+from simscreen.inputs.definition import Definition
 from simscreen.screening.suitability import choose_method
 from simscreen.simulation.model_files import describe_model, file_hash
 from simscreen.simulation.sheet_files import sheets_of
-from simscreen.study.config import Config
-from simscreen.study.config_file import parse
-from simscreen.study.study import Study
 
 OUTPUTS = {
     "normality": ["summary.json"],
@@ -38,7 +38,7 @@ class Plan:
 
     @classmethod
     def from_files(cls, paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Self:
-        return cls._of(Study.from_files([Path(path) for path in paths], overrides))
+        return cls._of(Definition.from_files([Path(path) for path in paths], overrides))
 
     @classmethod
     def from_mapping(cls, content: Mapping[str, Any], config_files: Sequence[str | Path]) -> Self:
@@ -46,17 +46,17 @@ class Plan:
         config = parse(Config, content, "the module's config")
         folders = (Path(path).absolute().parent for path in reversed(config_files))
         home = next((folder for folder in folders if (folder / config.factors).exists()), Path.cwd())
-        return cls._of(Study.from_config(config, home))
+        return cls._of(Definition.from_config(config, home))
 
     @classmethod
-    def _of(cls, study: Study) -> Self:
+    def _of(cls, study: Definition) -> Self:
         choose_method(study.config.screening, study.factors, study.deterministic)  # refuse before any run
         return cls(study.config, study.home, study.config_files, _digests(study))
 
-    def study(self) -> Study:
-        return Study.from_config(self.config, self.home, self.config_files)
+    def study(self) -> Definition:
+        return Definition.from_config(self.config, self.home, self.config_files)
 
-    def is_current(self, study: Study) -> bool:
+    def is_current(self, study: Definition) -> bool:
         return _digests(study) == self.digests
 
     @property
@@ -80,7 +80,7 @@ class Plan:
         return 1 if elsewhere else execution.workers or cores
 
 
-def _digests(study: Study) -> dict[str, str]:
+def _digests(study: Definition) -> dict[str, str]:
     config, package = study.config.model_dump(mode="json"), Path(__file__).parents[1]
 
     def of_responses(*keys: str) -> list[Any]:

@@ -7,17 +7,17 @@ from typing import Any
 
 import simscreen
 from simscreen.artifacts import read_json, read_records, write_bytes, write_json
+from simscreen.inputs.definition import Definition
 from simscreen.report.content import Content
 from simscreen.report.page import render
 from simscreen.simulation.model_files import describe_model, file_hash
 from simscreen.stages.answer_files import read_answer
 from simscreen.stages.plan import COST, OUTPUTS
-from simscreen.study.study import Study
 
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")
 
 
-def _content(study: Study, results: Path, stages: list[str]) -> Content:
+def _content(study: Definition, results: Path, stages: list[str]) -> Content:
     return Content(
         config=study.config,
         answer=read_answer(results / "screening"),
@@ -28,14 +28,14 @@ def _content(study: Study, results: Path, stages: list[str]) -> Content:
     )
 
 
-def write_report(study: Study, results: Path) -> None:
+def write_report(study: Definition, results: Path) -> None:
     page, figures = render(_content(study, results, list(OUTPUTS)))
     for name, svg in figures.items():
         write_bytes(results / "figures" / f"{name}.svg", svg.encode())
     write_bytes(results / "report.html", page.encode())
 
 
-def write_interim_report(study: Study, results: Path) -> Path:
+def write_interim_report(study: Definition, results: Path) -> Path:
     """For a study that stops after validation."""
     path = results / "validation" / "rejected.html"
     write_bytes(path, render(_content(study, results, list(OUTPUTS)[:-1]))[0].encode())
@@ -47,7 +47,7 @@ def package_versions() -> dict[str, str]:
     return {"simscreen": simscreen.__version__, "python": platform.python_version(), **versions}
 
 
-def manifest(study: Study, results: Path) -> dict[str, Any]:
+def manifest(study: Definition, results: Path) -> dict[str, Any]:
     model = describe_model(study)
     return {
         "config": study.config.model_dump(mode="json"),
@@ -64,5 +64,5 @@ def manifest(study: Study, results: Path) -> dict[str, Any]:
     }
 
 
-def write_manifest(study: Study, results: Path) -> None:
+def write_manifest(study: Definition, results: Path) -> None:
     write_json(results / "manifest.json", manifest(study, results))

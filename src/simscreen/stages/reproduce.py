@@ -12,6 +12,9 @@ import numpy as np
 
 from simscreen.artifacts import read_json, read_records
 from simscreen.errors import SimscreenError, counted
+from simscreen.inputs.config import Config
+from simscreen.inputs.config_file import parse
+from simscreen.inputs.definition import Definition
 from simscreen.simulation import model_versions, run_folder
 from simscreen.simulation.executors import LocalPool
 from simscreen.simulation.model_files import describe_model
@@ -24,9 +27,6 @@ from simscreen.stages.archive import unpack
 from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.stages.reporting import package_versions, write_report
 from simscreen.stages.simulating import STAGES
-from simscreen.study.config import Config
-from simscreen.study.config_file import parse
-from simscreen.study.study import Study
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
 
@@ -56,7 +56,7 @@ def reproduce(archive: Path, folder: Path, resimulate: int = 0) -> Reproduction:
         raise SimscreenError(f"{folder}: is not empty. Name a new folder with --into.")
     manifest = unpack(archive, folder)
     config = parse(Config, manifest["config"] | {"factors": manifest["factor_table"]}, f"{archive}, its config")
-    study, archived = Study.from_config(config, (folder / manifest["home"]).absolute()), folder / "archived"
+    study, archived = Definition.from_config(config, (folder / manifest["home"]).absolute()), folder / "archived"
     outcome = Reproduction(folder / config.results)
     shutil.copytree(archived / "runs", outcome.results / "runs")
     shutil.copy(archived / "manifest.json", outcome.results)
@@ -109,7 +109,7 @@ def _close(before: Any, after: Any) -> bool:
         return False
 
 
-def _resimulate(study: Study, fingerprint: str, count: int, outcome: Reproduction) -> None:
+def _resimulate(study: Definition, fingerprint: str, count: int, outcome: Reproduction) -> None:
     if study.config.model.manual:
         raise SimscreenError("--resimulate: this study's model is run by hand.")
     same_model = model_versions.equivalent_fingerprints(outcome.results / "runs", fingerprint)

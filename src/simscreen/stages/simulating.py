@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from simscreen.artifacts import read_json, write_csv, write_json
+from simscreen.inputs.definition import Definition
 from simscreen.simulation.seam import Simulator
 from simscreen.stages.answer_files import read_answer, write_screening
-from simscreen.study.study import Study
 
 
-def normality(study: Study, results: Path, simulator: Simulator) -> None:
+def normality(study: Definition, results: Path, simulator: Simulator) -> None:
     from simscreen.validation.normality import check_normality
 
     options = study.config.normality
@@ -24,7 +24,7 @@ def normality(study: Study, results: Path, simulator: Simulator) -> None:
         print(f"Warning: {text}", file=sys.stderr)
 
 
-def screening(study: Study, results: Path, simulator: Simulator) -> None:
+def screening(study: Definition, results: Path, simulator: Simulator) -> None:
     from simscreen.screening.methods import run_screening
 
     options = study.config.screening
@@ -33,7 +33,7 @@ def screening(study: Study, results: Path, simulator: Simulator) -> None:
     write_screening(results / "screening", result, options.alpha, options.power)
 
 
-def validation(study: Study, results: Path, simulator: Simulator) -> None:
+def validation(study: Definition, results: Path, simulator: Simulator) -> None:
     from simscreen.validation.validate import validate
 
     answer = read_answer(results / "screening")
@@ -47,7 +47,7 @@ def validation(study: Study, results: Path, simulator: Simulator) -> None:
     write_json(results / "validation" / "summary.json", summary)
 
 
-def postscreen(study: Study, results: Path, simulator: Simulator) -> None:
+def postscreen(study: Definition, results: Path, simulator: Simulator) -> None:
     from simscreen.metamodel import postscreen as analysis
     from simscreen.metamodel.data import Design
 
@@ -77,6 +77,6 @@ def postscreen(study: Study, results: Path, simulator: Simulator) -> None:
     write_json(folder / "summary.json", summary)
 
 
-STAGES: dict[str, Callable[[Study, Path, Simulator], None]] = {
+STAGES: dict[str, Callable[[Definition, Path, Simulator], None]] = {
     stage.__name__: stage for stage in (normality, screening, validation, postscreen)
 }

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simscreen.inputs.config import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator
-from simscreen.study.config import ValidationConfig
 from simscreen.validation.audit import Audit
 from simscreen.validation.extremes import Extremes, skipped
 from simscreen.validation.prediction import check_predictions, prediction_requests

@@ -10,9 +10,9 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 
 from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
-from simscreen.study import limits
-from simscreen.study.config import Config, ResponseConfig
-from simscreen.study.text import line_at, read_limited
+from simscreen.inputs import limits
+from simscreen.inputs.config import Config, ResponseConfig
+from simscreen.inputs.text import line_at, read_limited
 
 Keys = tuple[str, ...]
 Parsed = TypeVar("Parsed", bound=BaseModel)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from simscreen.errors import SimscreenError, listing, refuse
-from simscreen.study import limits
-from simscreen.study.factor_columns import PRIORITY_WORDS, SPELLINGS, assign_columns, is_header
-from simscreen.study.factors import Factors, Value
-from simscreen.study.numbers import Cell, NumberReader, is_missing, is_number, readings
-from simscreen.study.tables import as_text, clean, read_table
+from simscreen.inputs import limits
+from simscreen.inputs.factor_columns import PRIORITY_WORDS, SPELLINGS, assign_columns, is_header
+from simscreen.inputs.factors import Factors, Value
+from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number, readings
+from simscreen.inputs.tables import as_text, clean, read_table
 
 _SALIB_COLUMNS = ["name", "low", "high", "group", "distribution"]
 _EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from simscreen.study.config import Config
-from simscreen.study.config_file import read_config
-from simscreen.study.factor_table import read_factors
-from simscreen.study.factors import Factors
+from simscreen.inputs.config import Config
+from simscreen.inputs.config_file import read_config
+from simscreen.inputs.factor_table import read_factors
+from simscreen.inputs.factors import Factors
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Definition:
     """`home` is the folder that the config's paths are relative to; `config_files` may be empty."""
 
     config: Config

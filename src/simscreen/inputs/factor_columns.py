@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from simscreen.errors import did_you_mean, listing
-from simscreen.study.numbers import Cell
-from simscreen.study.tables import as_text
+from simscreen.inputs.numbers import Cell
+from simscreen.inputs.tables import as_text
 
 
 def _meanings(spellings: dict[object, str]) -> dict[str, object]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from simscreen.study import limits
+from simscreen.inputs import limits
 
 Method = Literal["msb", "sparse", "sb", "cheng", "mchx", "csb", "csbx", "fractional", "morris"]
 _PERCENTAGE = r"^(\d+\.?\d*|\.\d+) ?%$"

@@ -10,9 +10,9 @@ import pandas as pd
 
 from simscreen.artifacts import from_cell
 from simscreen.errors import SimscreenError, did_you_mean, refuse
-from simscreen.study.factors import Factors
-from simscreen.study.numbers import Cell, NumberReader, is_number
-from simscreen.study.tables import as_text, clean, read_table
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.numbers import Cell, NumberReader, is_number
+from simscreen.inputs.tables import as_text, clean, read_table
 
 
 class Settings(NamedTuple):

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simscreen.errors import SimscreenError, listing
-from simscreen.study import limits
-from simscreen.study.numbers import Cell
-from simscreen.study.text import decode, read_limited
+from simscreen.inputs import limits
+from simscreen.inputs.numbers import Cell
+from simscreen.inputs.text import decode, read_limited
 
 Row = tuple[int, list[Cell]]
 Recognise = Callable[[Sequence[Cell]], bool]
