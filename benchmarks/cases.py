@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.execution.executors import Dispatcher, InProcess
 from simscreen.inputs.config import ScreeningConfig
 from simscreen.inputs.definition import Definition
+from simscreen.models.model import Model, load_model
+from simscreen.models.model_files import describe_model
 from simscreen.screening.methods import run_screening
 from simscreen.screening.result import ScreeningResult
-from simscreen.simulation.executors import Dispatcher, InProcess
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.models import Model, load_model
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 
 ROOT = Path(__file__).parents[1]

@@ -19,9 +19,9 @@ from benchmarks.beds import RUN_COUNT_BEDS, screen_bed
 from benchmarks.cases import ROOT
 from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
-from simscreen.simulation.executors import Dispatcher, InProcess
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.models import load_model
+from simscreen.execution.executors import Dispatcher, InProcess
+from simscreen.models.model import load_model
+from simscreen.models.model_files import describe_model
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.simulation.session import open_session
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simscreen.simulation.run_folder import all_runs
+from simscreen.runs.run_folder import all_runs
 from simscreen.stages.job import simulate_stage
 from simscreen.stages.plan import OUTPUTS, Plan
 from simscreen.stages.reporting import write_manifest, write_report

@@ -3,7 +3,20 @@ import ast
 from helpers import ROOT
 
 # A package may import those before it, and the modules at the top of `simscreen`.
-LAYERS = ["inputs", "designs", "simulation", "screening", "validation", "metamodel", "report", "stages", "cli"]
+LAYERS = [
+    "inputs",
+    "designs",
+    "models",
+    "runs",
+    "execution",
+    "simulation",
+    "screening",
+    "validation",
+    "metamodel",
+    "report",
+    "stages",
+    "cli",
+]
 
 
 def imports(path):

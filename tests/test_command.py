@@ -5,8 +5,8 @@ from helpers import factor_frame, run_stages, stored, summary, write_study
 
 from simscreen import SimscreenError
 from simscreen.inputs.definition import Definition
-from simscreen.simulation.command import parse_number
-from simscreen.simulation.model_files import describe_model
+from simscreen.models.command import parse_number
+from simscreen.models.model_files import describe_model
 
 PYTHON = [sys.executable, "-S"]
 

@@ -7,10 +7,10 @@ import threading
 import pytest
 from helpers import LINEAR, alive, artifacts, calls, run_stages, wait_until, write_study
 
+from simscreen.execution.dask_backend import _ModelPlugin
 from simscreen.inputs.definition import Definition
-from simscreen.simulation.dask_backend import _ModelPlugin
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.models import Chunk
+from simscreen.models.model import Chunk
+from simscreen.models.model_files import describe_model
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -5,7 +5,7 @@ import pytest
 from helpers import artifacts, factor_frame, run_stages, snakemake, stored, summary, write_study
 
 from simscreen import SimscreenError
-from simscreen.simulation.manual import RunsPending
+from simscreen.execution.manual import RunsPending
 from simscreen.stages.plan import Plan
 
 MANUAL = {"manual": True, "deterministic": True}

@@ -19,9 +19,9 @@ from helpers import (
 )
 
 from simscreen import SimscreenError
+from simscreen.runs.store import Store, reading
 from simscreen.simulation.seam import Stream
 from simscreen.simulation.seeds import common_seed
-from simscreen.simulation.store import Store, reading
 
 
 def test_seeds_are_in_range_and_never_shared():

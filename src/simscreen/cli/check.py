@@ -9,9 +9,9 @@ import numpy as np
 from simscreen.designs.composite import central_composite
 from simscreen.errors import counted, duration, listing
 from simscreen.inputs.definition import Definition
+from simscreen.models.model_files import describe_model
 from simscreen.screening.levels import sort_into_input_groups
 from simscreen.screening.suitability import BIFURCATING, choose_method
-from simscreen.simulation.model_files import describe_model
 from simscreen.simulation.session import open_session
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications

@@ -12,7 +12,7 @@ from typing import Any
 from simscreen.artifacts import stream_csv, write_bytes
 from simscreen.errors import SimscreenError, counted
 from simscreen.inputs.config_file import read_config
-from simscreen.simulation.run_folder import export_csv, store_paths, unique_titles
+from simscreen.runs.run_folder import export_csv, store_paths, unique_titles
 
 _DIFFERENCES_SHOWN = 30
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from simscreen.artifacts import read_json
 from simscreen.errors import SimscreenError, counted
 from simscreen.inputs.definition import Definition
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.model_versions import declare_harmless
-from simscreen.simulation.models import Chunk, ModelSpec, load_model
+from simscreen.models.model import Chunk, ModelSpec, load_model
+from simscreen.models.model_files import describe_model
+from simscreen.runs.model_versions import declare_harmless
 
 
 def keep_runs(config: Path) -> None:

@@ -1,1 +1,1 @@
-"""Everything between a batch of coded points and its array of outputs."""
+"""The seam between statistics and the simulator: from coded points to their outputs."""

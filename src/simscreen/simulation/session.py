@@ -12,16 +12,16 @@ from tqdm import tqdm
 
 from simscreen.artifacts import write_json
 from simscreen.errors import SimscreenError, counted
+from simscreen.execution.executors import Backend, Dispatcher, LocalPool
+from simscreen.execution.failures import RunsFailed
+from simscreen.execution.manual import ManualExecutor
 from simscreen.inputs.definition import Definition
-from simscreen.simulation import model_versions, run_folder
-from simscreen.simulation.executors import Backend, Dispatcher, LocalPool
-from simscreen.simulation.failures import RunsFailed
-from simscreen.simulation.manual import ManualExecutor
-from simscreen.simulation.model_files import ModelFiles, describe_model
-from simscreen.simulation.outcomes import Outcome
-from simscreen.simulation.runs import Executor, Run, RunId
+from simscreen.models.model_files import ModelFiles, describe_model
+from simscreen.models.outcomes import Outcome
+from simscreen.runs import model_versions, run_folder
+from simscreen.runs.identity import Executor, Run, RunId
+from simscreen.runs.store import Store
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.simulation.store import Store
 
 _COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
 
@@ -104,7 +104,7 @@ def start_backend(study: Definition, model: ModelFiles, cores: int) -> Backend:
     if not (execution.scheduler or execution.cluster):
         return LocalPool(model.spec, execution.workers or cores, execution.timeout)
     try:
-        from simscreen.simulation.dask_backend import DaskBackend
+        from simscreen.execution.dask_backend import DaskBackend
 
         return DaskBackend(model, execution)
     except ModuleNotFoundError as error:

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from simscreen.inputs.factors import Factors
-from simscreen.simulation.outcomes import Outcome
-from simscreen.simulation.runs import Executor, PointKeys, Run, RunId
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.identity import Executor, PointKeys, Run, RunId
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator, Stream
 from simscreen.simulation.seeds import DETERMINISTIC_SEED, common_seed, independent_seed
 

@@ -12,8 +12,8 @@ from typing import Any, cast
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
 from simscreen.errors import SimscreenError, listing
 from simscreen.inputs.definition import Definition
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.run_folder import LOCK_PATIENCE, acquire_lock
+from simscreen.models.model_files import describe_model
+from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock
 from simscreen.stages.plan import ARCHIVE, OUTPUTS
 from simscreen.stages.reporting import manifest
 

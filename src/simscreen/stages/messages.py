@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from simscreen.errors import SimscreenError
-from simscreen.simulation.run_folder import acquire_lock, store_paths
+from simscreen.runs.run_folder import acquire_lock, store_paths
 from simscreen.stages.plan import Plan
 
 _held_locks: list[BaseFileLock] = []

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from simscreen.execution.sheet_files import sheets_of
 from simscreen.inputs.config import Config
 from simscreen.inputs.config_file import parse
 from simscreen.inputs.definition import Definition
+from simscreen.models.model_files import describe_model, file_hash
 from simscreen.screening.suitability import choose_method
-from simscreen.simulation.model_files import describe_model, file_hash
-from simscreen.simulation.sheet_files import sheets_of
 
 OUTPUTS = {
     "normality": ["summary.json"],

@@ -8,9 +8,9 @@ from typing import Any
 import simscreen
 from simscreen.artifacts import read_json, read_records, write_bytes, write_json
 from simscreen.inputs.definition import Definition
+from simscreen.models.model_files import describe_model, file_hash
 from simscreen.report.content import Content
 from simscreen.report.page import render
-from simscreen.simulation.model_files import describe_model, file_hash
 from simscreen.stages.answer_files import read_answer
 from simscreen.stages.plan import COST, OUTPUTS
 

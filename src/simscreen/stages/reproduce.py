@@ -12,15 +12,15 @@ import numpy as np
 
 from simscreen.artifacts import read_json, read_records
 from simscreen.errors import SimscreenError, counted
+from simscreen.execution.executors import LocalPool
 from simscreen.inputs.config import Config
 from simscreen.inputs.config_file import parse
 from simscreen.inputs.definition import Definition
-from simscreen.simulation import model_versions, run_folder
-from simscreen.simulation.executors import LocalPool
-from simscreen.simulation.model_files import describe_model
-from simscreen.simulation.models import Chunk
-from simscreen.simulation.outcomes import ChunkFailed, Outcome
-from simscreen.simulation.runs import Run
+from simscreen.models.model import Chunk
+from simscreen.models.model_files import describe_model
+from simscreen.models.outcomes import ChunkFailed, Outcome
+from simscreen.runs import model_versions, run_folder
+from simscreen.runs.identity import Run
 from simscreen.simulation.session import stage_outcomes
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 from simscreen.stages.archive import unpack

@@ -5,10 +5,10 @@ from typing import Any
 
 from simscreen.artifacts import read_json, write_json
 from simscreen.errors import SimscreenError
-from simscreen.simulation.outcomes import Outcome
-from simscreen.simulation.run_folder import store_paths
-from simscreen.simulation.runs import RunId
-from simscreen.simulation.store import reading
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.identity import RunId
+from simscreen.runs.run_folder import store_paths
+from simscreen.runs.store import reading
 
 _FILE = "model_versions.json"
 

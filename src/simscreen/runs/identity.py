@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from simscreen.inputs.factors import Factors
-from simscreen.simulation.outcomes import Outcome
+from simscreen.models.outcomes import Outcome
 
 RunId = tuple[bytes, int]
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs.factors import Factors
-from simscreen.simulation.outcomes import Outcome
-from simscreen.simulation.runs import Run, RunId
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.identity import Run, RunId
 
 STORE_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SIMS", "big")

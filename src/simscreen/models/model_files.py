@@ -17,8 +17,8 @@ from pathlib import Path
 from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
 from simscreen.inputs.definition import Definition
 from simscreen.inputs.text import line_at, not_found
-from simscreen.simulation.command import INPUT_FILE, TEMPLATE_FIELD, field_name
-from simscreen.simulation.models import ModelSpec
+from simscreen.models.command import INPUT_FILE, TEMPLATE_FIELD, field_name
+from simscreen.models.model import ModelSpec
 
 _SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk"}
 _SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}

@@ -8,7 +8,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from simscreen.artifacts import stream_csv
 from simscreen.errors import SimscreenError
-from simscreen.simulation.store import StoredRun, reading
+from simscreen.runs.store import StoredRun, reading
 
 LOCK_PATIENCE = 5.0  # seconds; the job of a killed Snakemake needs a moment to notice
 

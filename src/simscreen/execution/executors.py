@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from simscreen.execution.failures import Failure, RunsFailed
 from simscreen.inputs.factors import Factors
-from simscreen.simulation.failures import Failure, RunsFailed
-from simscreen.simulation.models import Chunk, Model, ModelSpec
-from simscreen.simulation.outcomes import ChunkFailed, Outcome
-from simscreen.simulation.runs import Run, RunId
+from simscreen.models.model import Chunk, Model, ModelSpec
+from simscreen.models.outcomes import ChunkFailed, Outcome
+from simscreen.runs.identity import Run, RunId
 
 # Going on after a failure keeps the batch's other runs, and shows what the failures have in common.
 MAX_FAILURES = 8
@@ -46,7 +46,7 @@ class InProcess:
 
 class LocalPool:
     def __init__(self, spec: ModelSpec, workers: int, timeout: float | None) -> None:
-        from simscreen.simulation.isolation import Workers
+        from simscreen.execution.isolation import Workers
 
         self._count = workers
         self._workers = Workers(spec, timeout)

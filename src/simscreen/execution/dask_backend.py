@@ -15,11 +15,11 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from simscreen.errors import SimscreenError
+from simscreen.execution.isolation import Workers
 from simscreen.inputs.config import ExecutionConfig
-from simscreen.simulation.isolation import Workers
-from simscreen.simulation.model_files import ModelFiles, file_hash
-from simscreen.simulation.models import Chunk
-from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome
+from simscreen.models.model import Chunk
+from simscreen.models.model_files import ModelFiles, file_hash
+from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome
 
 _CLUSTERS = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 _BYTES_SENT = 200_000_000

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import loky
 
-from simscreen.simulation import reaper, worker
-from simscreen.simulation.models import CHUNK_SECONDS, Chunk, ModelSpec
-from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome
+from simscreen.execution import reaper, worker
+from simscreen.models.model import CHUNK_SECONDS, Chunk, ModelSpec
+from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"), "1"

@@ -5,8 +5,8 @@ import signal
 import sys
 from pathlib import Path
 
-from simscreen.simulation.models import Chunk, Model, ModelSpec, load_model
-from simscreen.simulation.outcomes import Outcome
+from simscreen.models.model import Chunk, Model, ModelSpec, load_model
+from simscreen.models.outcomes import Outcome
 
 _model: Model | None = None
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simscreen.errors import did_you_mean
-from simscreen.simulation.outcomes import ChunkFailed, ModelUnusable, Outcome, RunFailed, by_response, checked_outputs
+from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome, RunFailed, by_response, checked_outputs
 
 CHUNK_SECONDS = 0.25
 
@@ -112,7 +112,7 @@ def describe_exception(error: BaseException) -> str:
 def load_model(spec: ModelSpec, scratch: Path, *, keep_folders: bool = False) -> Model:
     if spec.python:
         return Model(_import_function(spec.python, Path(spec.home)), spec)
-    from simscreen.simulation.command import Command
+    from simscreen.models.command import Command
 
     return Model(Command(spec, scratch, keep_folders=keep_folders), spec)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from simscreen.errors import SimscreenError, counted, listing
 from simscreen.inputs.factors import Factors
-from simscreen.simulation.outcomes import Outcome
-from simscreen.simulation.runs import Run
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.identity import Run
 
 _INPUTS_SHOWN = 60
 

@@ -1,0 +1,1 @@
+"""Getting runs done: in this process, by workers, on a cluster, or by a person."""
