@@ -7,7 +7,7 @@ from benchmarks.pages import command_line, in_parallel, publish, table
 from simscreen.artifacts import write_csv
 from simscreen.designs.orthogonal import HadamardStream
 from simscreen.simulation.seam import Stream, half_differences, mirror_pairs
-from simscreen.student import mean_and_error
+from simscreen.stats.student import mean_and_error
 
 DESIGNS, SEEDS = 100, 10
 

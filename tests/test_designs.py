@@ -3,8 +3,8 @@ import pytest
 
 from simscreen.designs.composite import central_composite
 from simscreen.designs.orthogonal import HadamardStream, half_of_resolution_iv, plackett_burman, resolution_v
-from simscreen.designs.polynomial import held_out_residuals, model_matrix, second_order_terms
 from simscreen.designs.pydoe import latin_hypercube
+from simscreen.stats.polynomial import held_out_residuals, model_matrix, second_order_terms
 
 
 def orthogonal(design):

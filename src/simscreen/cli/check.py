@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from simscreen.designs.composite import central_composite
-from simscreen.errors import counted, duration, listing
 from simscreen.inputs.definition import Definition
 from simscreen.models.model_files import describe_model
 from simscreen.screening.levels import sort_into_input_groups
@@ -15,6 +14,7 @@ from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.simulation.session import open_session
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
+from simscreen.wording import counted, duration, listing
 
 _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 

@@ -3,7 +3,8 @@
 import shlex
 from pathlib import Path
 
-from simscreen.errors import SimscreenError, listing
+from simscreen.errors import SimscreenError
+from simscreen.wording import listing
 
 _STARTERS = Path(__file__).with_name("starters")
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from simscreen.artifacts import read_json
-from simscreen.errors import SimscreenError, counted
+from simscreen.errors import SimscreenError
 from simscreen.inputs.definition import Definition
 from simscreen.models.model import Chunk, ModelSpec, load_model
 from simscreen.models.model_files import describe_model
 from simscreen.runs.model_versions import declare_harmless
+from simscreen.wording import counted
 
 
 def keep_runs(config: Path) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simscreen.artifacts import from_cell, write_csv
-from simscreen.errors import SimscreenError, counted, listing, refuse
+from simscreen.errors import SimscreenError, refuse
 from simscreen.execution.sheet_files import is_done, new_sheet, set_aside, sheets_of
 from simscreen.inputs.definition import Definition
 from simscreen.inputs.numbers import Cell, NumberReader, readings
@@ -18,6 +18,7 @@ from simscreen.models.outcomes import Outcome
 from simscreen.runs.identity import Run
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.store import Store
+from simscreen.wording import counted, listing
 
 _FAR_OUT = 4  # in spreads of the middle 80% of the values
 _ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from simscreen.errors import did_you_mean, listing
 from simscreen.inputs.numbers import Cell
 from simscreen.inputs.tables import as_text
+from simscreen.wording import did_you_mean, listing
 
 
 def _meanings(spellings: dict[object, str]) -> dict[str, object]:

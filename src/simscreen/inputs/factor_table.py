@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.errors import SimscreenError, listing, refuse
+from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs import limits
 from simscreen.inputs.factor_columns import PRIORITY_WORDS, SPELLINGS, assign_columns, is_header
 from simscreen.inputs.factors import Factors, Value
 from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number, readings
 from simscreen.inputs.tables import as_text, clean, read_table
+from simscreen.wording import listing
 
 _SALIB_COLUMNS = ["name", "low", "high", "group", "distribution"]
 _EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simscreen.artifacts import from_cell
-from simscreen.errors import SimscreenError, did_you_mean, refuse
+from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, NumberReader, is_number
 from simscreen.inputs.tables import as_text, clean, read_table
+from simscreen.wording import did_you_mean
 
 
 class Settings(NamedTuple):

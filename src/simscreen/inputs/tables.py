@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from simscreen.errors import SimscreenError, listing
+from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
 from simscreen.inputs.numbers import Cell
 from simscreen.inputs.text import decode, read_limited
+from simscreen.wording import listing
 
 Row = tuple[int, list[Cell]]
 Recognise = Callable[[Sequence[Cell]], bool]

@@ -4,7 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from simscreen.errors import SimscreenError, did_you_mean, listing
+from simscreen.errors import SimscreenError
+from simscreen.wording import did_you_mean, listing
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

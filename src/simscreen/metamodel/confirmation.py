@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.errors import listing
 from simscreen.inputs.config import ResponseConfig
 from simscreen.metamodel.optimum import best_point, shortfall
 from simscreen.metamodel.surface import LEVEL, Surface
 from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import Simulator, Stream, replicated
-from simscreen.student import mean_and_error, t_critical
+from simscreen.stats.student import mean_and_error, t_critical
+from simscreen.wording import listing
 
 _ATTEMPTS = 3
 _OVERSHOOT = 1.2  # the error changes as the settings move

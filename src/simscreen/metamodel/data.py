@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simscreen.student import mean_and_error
+from simscreen.stats.student import mean_and_error
 
 
 class Design(NamedTuple):

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from simscreen.errors import counted, listing
 from simscreen.inputs.config import PostscreenConfig, ResponseConfig
 from simscreen.metamodel.confirmation import confirmed_optima
 from simscreen.metamodel.data import Data, Design
@@ -15,6 +14,7 @@ from simscreen.metamodel.surface import Fit, fit_response
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator, Stream
+from simscreen.wording import counted, listing
 
 _EXTRA_REPLICATIONS = 4
 _MOST_POINTS = 3_000  # Kriging's time is cubic in the points

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from simscreen.designs.polynomial import Term, held_out_residuals, model_matrix, second_order_terms
+from simscreen.stats.polynomial import Term, held_out_residuals, model_matrix, second_order_terms
 
 
 @dataclass(frozen=True, eq=False)

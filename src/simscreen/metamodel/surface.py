@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import chdtri
 
-from simscreen.designs.polynomial import explained_share
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.data import Data
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.quadratic import Quadratic
 from simscreen.screening.findings import ROUNDING
-from simscreen.student import t_critical
+from simscreen.stats.polynomial import explained_share
+from simscreen.stats.student import t_critical
 
 _KINDS: dict[str, type[Quadratic | Kriging]] = {"quadratic": Quadratic, "kriging": Kriging}
 # Kriging's kernel was tuned on the held-out points too, which flatters it.

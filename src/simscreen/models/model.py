@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simscreen.errors import did_you_mean
 from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome, RunFailed, by_response, checked_outputs
+from simscreen.wording import did_you_mean
 
 CHUNK_SECONDS = 0.25
 

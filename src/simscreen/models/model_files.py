@@ -14,11 +14,12 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from simscreen.errors import SimscreenError, did_you_mean, listing, refuse
+from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs.definition import Definition
 from simscreen.inputs.text import line_at, not_found
 from simscreen.models.command import INPUT_FILE, TEMPLATE_FIELD, field_name
 from simscreen.models.model import ModelSpec
+from simscreen.wording import did_you_mean, listing
 
 _SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk"}
 _SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
-from simscreen.errors import SimscreenError, did_you_mean, listing
+from simscreen.errors import SimscreenError
+from simscreen.wording import did_you_mean, listing
 
 
 class Outcome(NamedTuple):

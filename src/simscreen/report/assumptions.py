@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from simscreen.errors import counted, listing
 from simscreen.report.content import Content
+from simscreen.wording import counted, listing
 
 
 class Check(NamedTuple):

@@ -1,8 +1,8 @@
 """A methods paragraph for the user's own paper."""
 
 import simscreen
-from simscreen.errors import counted
 from simscreen.report.content import Content
+from simscreen.wording import counted
 
 REFERENCES = {
     "Bettonvil and Kleijnen 1997": "Bettonvil, B., Kleijnen, J. P. C. (1997). Searching for important factors in "

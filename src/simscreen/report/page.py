@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from simscreen.errors import counted, duration, listing
 from simscreen.report.assumptions import checks
 from simscreen.report.content import Content
 from simscreen.report.drawing import short
@@ -17,6 +16,7 @@ from simscreen.report.methods_text import methods_paragraph
 from simscreen.report.terminal import config_change_text
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.wording import counted, duration, listing
 
 _FACTORS_LISTED = 500
 

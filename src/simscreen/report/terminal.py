@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from simscreen.artifacts import read_json
-from simscreen.errors import counted, listing
+from simscreen.wording import counted, listing
 
 _STAGES = ("normality", "screening", "validation", "postscreen")
 

@@ -10,7 +10,7 @@ from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.group_tests import Decision, GroupTest, Sample, Target
 from simscreen.screening.levels import Levels, orientation_of, sort_into_input_groups
 from simscreen.simulation.seam import BudgetExhausted, Simulator
-from simscreen.student import mean_and_error, t_critical
+from simscreen.stats.student import mean_and_error, t_critical
 
 # A needless split costs runs but causes no error, so under `power_scope: factor` weaker evidence will do.
 GROUP_ALPHA = 0.2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simscreen.screening.findings import Status
-from simscreen.student import t_critical
+from simscreen.stats.student import t_critical
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
-from simscreen.student import t_critical
+from simscreen.stats.student import t_critical
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from simscreen.errors import counted, listing
 from simscreen.inputs.config import ResponseConfig, ScreeningConfig
 from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem, Status
@@ -19,6 +18,7 @@ from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.screening.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.variants import bifurcate
 from simscreen.simulation.seam import BudgetExhausted, Simulator
+from simscreen.wording import counted, listing
 
 METHODS: dict[str, Callable[[Problem, Simulator], Findings]] = dict.fromkeys(BIFURCATING, bifurcate) | {
     "fractional": fractional,

@@ -8,7 +8,7 @@ from simscreen.inputs import limits
 from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.simulation.seam import Request, Simulator, Stream
-from simscreen.student import mean_and_error, t_critical
+from simscreen.stats.student import mean_and_error, t_critical
 
 _LEVELS = 4
 _NOISE_RUNS = 20

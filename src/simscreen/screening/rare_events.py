@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from simscreen.errors import listing
 from simscreen.screening.findings import ROUNDING, Findings, Problem
 from simscreen.simulation.seam import Ahead, Request, Simulator, Stream, mirror_pairs, replicated
+from simscreen.wording import listing
 
 _MOST_SEEDS = 256
 _STRIDE = 2**18  # between the replication numbers that make up one mean

@@ -10,7 +10,7 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs.config import ResponseConfig, percentage
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import BudgetExhausted, Simulator, Stream, half_differences, mirror_pairs
-from simscreen.student import mean_and_error
+from simscreen.stats.student import mean_and_error
 
 PILOT_PAIRS = 12
 SHARE_OF_SPREAD = 0.2  # such an effect explains 4% of the variance that all main effects cause

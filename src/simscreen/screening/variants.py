@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.errors import counted, listing
 from simscreen.inputs.config import ScreeningConfig
 from simscreen.screening import group_tests
 from simscreen.screening.bifurcation import Search, Variant
 from simscreen.screening.findings import Findings, Problem
 from simscreen.screening.suitability import mostly_signed, uses_mirrors
 from simscreen.simulation.seam import Simulator
+from simscreen.wording import counted, listing
 
 DEFAULT_N0 = 5
 _CONTRADICTIONS_WORDED = 10

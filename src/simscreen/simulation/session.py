@@ -11,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from simscreen.artifacts import write_json
-from simscreen.errors import SimscreenError, counted
+from simscreen.errors import SimscreenError
 from simscreen.execution.executors import Backend, Dispatcher, LocalPool
 from simscreen.execution.failures import RunsFailed
 from simscreen.execution.manual import ManualExecutor
@@ -22,6 +22,7 @@ from simscreen.runs import model_versions, run_folder
 from simscreen.runs.identity import Executor, Run, RunId
 from simscreen.runs.store import Store
 from simscreen.simulation.simulator import ModelSimulator
+from simscreen.wording import counted
 
 _COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
 

@@ -10,12 +10,13 @@ from pathlib import Path, PurePosixPath
 from typing import Any, cast
 
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
-from simscreen.errors import SimscreenError, listing
+from simscreen.errors import SimscreenError
 from simscreen.inputs.definition import Definition
 from simscreen.models.model_files import describe_model
 from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock
 from simscreen.stages.plan import ARCHIVE, OUTPUTS
 from simscreen.stages.reporting import manifest
+from simscreen.wording import listing
 
 _MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"
 _MANIFEST_BYTES = 50_000_000

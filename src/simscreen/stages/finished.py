@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simscreen.artifacts import read_json, read_records
-from simscreen.errors import SimscreenError, listing
+from simscreen.errors import SimscreenError
 from simscreen.inputs.settings_table import read_settings
 from simscreen.metamodel.surface import read_surfaces
 from simscreen.stages.plan import COST, OUTPUTS
+from simscreen.wording import listing
 
 
 class FinishedStudy:

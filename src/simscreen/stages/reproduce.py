@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simscreen.artifacts import read_json, read_records
-from simscreen.errors import SimscreenError, counted
+from simscreen.errors import SimscreenError
 from simscreen.execution.executors import LocalPool
 from simscreen.inputs.config import Config
 from simscreen.inputs.config_file import parse
@@ -27,6 +27,7 @@ from simscreen.stages.archive import unpack
 from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.stages.reporting import package_versions, write_report
 from simscreen.stages.simulating import STAGES
+from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.errors import listing
 from simscreen.inputs.config import NormalityConfig
 from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import ROUNDING
 from simscreen.screening.levels import orientation_of
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
+from simscreen.wording import listing
 
 DEFAULT_REPLICATIONS = 100
 _FIRST_LOOK = 16  # a model that ignores its seed should not be run a hundred times

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from simscreen.designs.composite import central_composite
-from simscreen.designs.polynomial import explained_share, held_out_residuals, model_matrix, second_order_terms
 from simscreen.designs.pydoe import latin_hypercube
 from simscreen.inputs.config import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import ROUNDING, Status
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
-from simscreen.student import mean_and_error
+from simscreen.stats.polynomial import explained_share, held_out_residuals, model_matrix, second_order_terms
+from simscreen.stats.student import mean_and_error
 from simscreen.validation.studentised import Comparison, exceeds
 
 _CCD_RUNS, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 800, 4, 10

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from simscreen.student import t_critical
+from simscreen.stats.student import t_critical
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from simscreen.errors import counted, listing
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.wording import counted, listing
 
 Reason = tuple[str, str]  # the verdict that it calls for, and a sentence
 
