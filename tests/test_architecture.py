@@ -29,7 +29,7 @@ def test_imports_point_one_way_and_none_is_of_snakemake():
     wrong = [
         f"{path.name} imports {'.'.join(parts)}"
         for level, layer in enumerate(LAYERS)
-        for path in (ROOT / "src/simscreen" / layer).glob("*.py")
+        for path in (ROOT / "src/simscreen" / layer).rglob("*.py")
         for parts in imports(path)
         if parts[0] == "snakemake" or (parts[0] == "simscreen" and set(parts[1:2]) & set(LAYERS[level + 1 :]))
     ]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simscreen.screening import group_tests
-from simscreen.screening.group_tests import Sample, Target, sequential_constants
+from simscreen.screening.bifurcation import group_tests
+from simscreen.screening.bifurcation.group_tests import Sample, Target, sequential_constants
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from simscreen.designs.composite import central_composite
 from simscreen.inputs.definition import Definition
 from simscreen.models.model_files import describe_model
-from simscreen.screening.levels import sort_into_input_groups
+from simscreen.screening.bifurcation.levels import sort_into_input_groups
 from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.simulation.session import open_session
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated

@@ -7,16 +7,16 @@ import numpy as np
 
 from simscreen.inputs.config import ResponseConfig, ScreeningConfig
 from simscreen.inputs.factors import Factors
+from simscreen.screening.bifurcation.variants import bifurcate
 from simscreen.screening.findings import Findings, Problem, Status
-from simscreen.screening.fractional import fractional
 from simscreen.screening.morris import morris
+from simscreen.screening.pilots.signs import estimate_signs
+from simscreen.screening.pilots.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
+from simscreen.screening.regression.fractional import fractional
+from simscreen.screening.regression.sparse import sparse
 from simscreen.screening.result import ScreeningResult
-from simscreen.screening.sign_pilot import estimate_signs
-from simscreen.screening.sparse import sparse
 from simscreen.screening.suitability import BIFURCATING, choose_method
-from simscreen.screening.thresholds import Thresholds, resolve_thresholds
-from simscreen.screening.variants import bifurcate
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.wording import counted, listing
 

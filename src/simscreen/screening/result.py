@@ -10,7 +10,7 @@ import numpy as np
 from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
-from simscreen.screening.thresholds import Thresholds
+from simscreen.screening.pilots.thresholds import Thresholds
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simscreen.screening.answer import Answer
-from simscreen.screening.decisions import Estimates
 from simscreen.screening.findings import Status
-from simscreen.screening.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
+from simscreen.screening.regression.decisions import Estimates
+from simscreen.screening.regression.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Request, Simulator, Stream
 
 _CANDIDATES = 10

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from simscreen.screening.answer import Answer
+from simscreen.screening.bifurcation.levels import level_points, orientation_of, sort_into_input_groups
 from simscreen.screening.findings import ROUNDING, Status
-from simscreen.screening.levels import level_points, orientation_of, sort_into_input_groups
 from simscreen.simulation.seam import Request, Stream, half_differences, replicated
 from simscreen.stats.student import mean_and_error
 from simscreen.validation.studentised import Comparison, exceeds

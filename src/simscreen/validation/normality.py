@@ -7,8 +7,8 @@ import numpy as np
 
 from simscreen.inputs.config import NormalityConfig
 from simscreen.inputs.factors import Factors
+from simscreen.screening.bifurcation.levels import orientation_of
 from simscreen.screening.findings import ROUNDING
-from simscreen.screening.levels import orientation_of
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
 from simscreen.wording import listing
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from simscreen.designs.orthogonal import HadamardStream
-from simscreen.screening.decisions import Estimates
 from simscreen.screening.findings import ROUNDING
-from simscreen.screening.sparse_fit import SparseRegression, block_least_squares
+from simscreen.screening.regression.decisions import Estimates
+from simscreen.screening.regression.sparse_fit import SparseRegression, block_least_squares
 from simscreen.simulation.seam import Request, Simulator, Stream, half_differences, mirror_pairs
 
 BATCH = 16  # pairs; 32 runs keep a cluster's workers busy

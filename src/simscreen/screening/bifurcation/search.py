@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simscreen.inputs import limits
+from simscreen.screening.bifurcation.group_tests import Decision, GroupTest, Sample, Target
+from simscreen.screening.bifurcation.levels import Levels, orientation_of, sort_into_input_groups
 from simscreen.screening.findings import Findings, Problem, Status
-from simscreen.screening.group_tests import Decision, GroupTest, Sample, Target
-from simscreen.screening.levels import Levels, orientation_of, sort_into_input_groups
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.stats.student import mean_and_error, t_critical
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simscreen.inputs.config import ScreeningConfig
-from simscreen.screening import group_tests
-from simscreen.screening.bifurcation import Search, Variant
+from simscreen.screening.bifurcation import group_tests
+from simscreen.screening.bifurcation.search import Search, Variant
 from simscreen.screening.findings import Findings, Problem
 from simscreen.screening.suitability import mostly_signed, uses_mirrors
 from simscreen.simulation.seam import Simulator

@@ -8,8 +8,8 @@ from scipy.special import boxcox
 
 from simscreen.designs.orthogonal import half_of_resolution_iv
 from simscreen.inputs import limits
-from simscreen.screening.decisions import Estimates, Rule
 from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.regression.decisions import Estimates, Rule
 from simscreen.simulation.seam import Simulator, Stream, half_differences, mirror_pairs
 
 _FIRST_DEGREES = 10

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simscreen.screening.decisions import Estimates, Rule
 from simscreen.screening.findings import Findings, Problem, Status
-from simscreen.screening.pairs import SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
+from simscreen.screening.regression.decisions import Estimates, Rule
+from simscreen.screening.regression.pairs import SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Simulator, Stream
 
 # Shares of each error rate: for a decision at full precision, and for one at any earlier look.

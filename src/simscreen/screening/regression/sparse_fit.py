@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, gammaln
 
-from simscreen.screening.decisions import Estimates
+from simscreen.screening.regression.decisions import Estimates
 
 MAX_TERMS = 400
 _RIDGE = 1e-9  # a short design can hold the same column twice

@@ -1,0 +1,1 @@
+"""Small experiments before screening, which supply what the user left out."""
