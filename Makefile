@@ -22,7 +22,7 @@ wheel-check: $(READY)
 	.ci/check-install $(CURDIR)/$(BIN)/python
 
 schema: $(READY)
-	$(BIN)/python -c 'import json, simscreen.inputs.config as c; print(json.dumps(c.Config.model_json_schema(), indent=1))' \
+	$(BIN)/python -c 'import json, simscreen.config.config as c; print(json.dumps(c.Config.model_json_schema(), indent=1))' \
 		> workflow/schemas/config.schema.json
 
 constraints: $(READY)

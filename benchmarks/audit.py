@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.beds import BedSimulator, Polynomial, given_answer, normal, scattered, screen_bed, skewed
 from benchmarks.cases import AMPLIFIER, WATER_3H, WATER_24H
 from benchmarks.pages import command_line, in_parallel, publish, table
-from simscreen.inputs.config import ValidationConfig
+from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.validation.validate import validate
 

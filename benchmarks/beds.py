@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.inputs.config import ResponseConfig, ScreeningConfig
 from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.methods import run_screening
+from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
 

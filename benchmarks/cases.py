@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from simscreen.config.definition import Definition
 from simscreen.execution.executors import Dispatcher, InProcess
-from simscreen.inputs.config import ScreeningConfig
-from simscreen.inputs.definition import Definition
 from simscreen.models.model import Model, load_model
-from simscreen.models.model_files import describe_model
 from simscreen.screening.methods import run_screening
+from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 
@@ -31,7 +30,7 @@ class CountingLedger(MemoryLedger):
 
 @cache
 def _model(case: "Case") -> Model:
-    return load_model(describe_model(case.study).spec, Path(tempfile.gettempdir()))
+    return load_model(case.study.model_files.spec, Path(tempfile.gettempdir()))
 
 
 @dataclass(frozen=True)

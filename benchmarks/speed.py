@@ -21,13 +21,12 @@ from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
 from simscreen.execution.executors import Dispatcher, InProcess
 from simscreen.models.model import load_model
-from simscreen.models.model_files import describe_model
 from simscreen.simulation.seam import Request, Simulator, Stream
-from simscreen.simulation.session import open_session
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 from simscreen.stages.job import simulate_stage
 from simscreen.stages.plan import COST, OUTPUTS, Plan
 from simscreen.stages.reporting import write_report
+from simscreen.study.session import open_session
 
 Rows = Iterator[list[str]]  # what, measured, bare loop, target
 RESULTS = Path("results/study")
@@ -74,7 +73,7 @@ def ask_through_store(plan: Plan, runs: int, cores: int) -> None:
 def overhead() -> Rows:
     plan, runs = new_study(), 20_000
     study, bare = plan.study(), bare_loop(runs)
-    executor = Dispatcher(InProcess(load_model(describe_model(study).spec, Path())), study.factors)
+    executor = Dispatcher(InProcess(load_model(study.model_files.spec, Path())), study.factors)
     in_memory = ModelSimulator(study.factors, study.responses, executor, MemoryLedger(), seed=1, deterministic=False)
     for place, seconds, target in (
         ("in memory", timed(ask, in_memory, runs), 0.1),

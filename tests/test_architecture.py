@@ -11,9 +11,11 @@ LAYERS = [
     "execution",
     "simulation",
     "screening",
+    "config",
     "validation",
     "metamodel",
     "report",
+    "study",
     "stages",
     "cli",
 ]

@@ -7,7 +7,7 @@ from helpers import FIXTURES, artifacts, cli, edit_config, run_stages, write_stu
 
 import simscreen
 from simscreen import SimscreenError
-from simscreen.inputs.definition import Definition
+from simscreen.config.definition import Definition
 from simscreen.stages.archive import write_archive
 from simscreen.stages.reproduce import reproduce
 

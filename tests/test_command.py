@@ -4,9 +4,8 @@ import pytest
 from helpers import factor_frame, run_stages, stored, summary, write_study
 
 from simscreen import SimscreenError
-from simscreen.inputs.definition import Definition
+from simscreen.config.definition import Definition
 from simscreen.models.command import parse_number
-from simscreen.models.model_files import describe_model
 
 PYTHON = [sys.executable, "-S"]
 
@@ -69,7 +68,7 @@ def test_the_fingerprint_covers_command_script_templates_and_files(tmp_path):
     (tmp_path / "data").write_text("1")
 
     def fingerprint():
-        return describe_model(Definition.from_files([config])).fingerprint
+        return Definition.from_files([config]).model_files.fingerprint
 
     seen = {fingerprint()}
     for name in ("deck", "data", "sim.py"):

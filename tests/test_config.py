@@ -6,8 +6,9 @@ from helpers import ROOT
 from ruamel.yaml import YAML
 
 from simscreen import SimscreenError
-from simscreen.inputs.config import Config, ResponseConfig, Section
-from simscreen.inputs.config_file import read_config
+from simscreen.config.config import Config
+from simscreen.config.config_file import read_config
+from simscreen.inputs.sections import Section
 
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.json"
 BASE = "factors: f.csv\nmodel: {python: 'm.py:f'}\n"
@@ -75,5 +76,5 @@ def test_shipped_configs_meet_the_schema(path):
 
 def test_the_reference_lists_every_key():
     reference = (ROOT / "config" / "README.md").read_text()
-    sections = [own for own in Section.__subclasses__() if own.__module__ == ResponseConfig.__module__]
+    sections = [own for own in Section.__subclasses__() if not own.__name__.startswith("_")]
     assert [key for own in sections for key in own.model_fields if f"`{key}`" not in reference] == []

@@ -7,10 +7,9 @@ import threading
 import pytest
 from helpers import LINEAR, alive, artifacts, calls, run_stages, wait_until, write_study
 
+from simscreen.config.definition import Definition
 from simscreen.execution.dask_backend import _ModelPlugin
-from simscreen.inputs.definition import Definition
 from simscreen.models.model import Chunk
-from simscreen.models.model_files import describe_model
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -59,7 +58,7 @@ def test_results_are_the_same_on_dask_even_if_a_worker_is_killed(tmp_path, clust
 def test_the_models_files_reach_a_worker_that_cannot_see_them(tmp_path):
     config = write_study(tmp_path / "study", "from parts import SIZE; return SIZE * x['x1']")
     (tmp_path / "study/parts.py").write_text("SIZE = 9")
-    plugin = _ModelPlugin(describe_model(Definition.from_files([config])), None)
+    plugin = _ModelPlugin(Definition.from_files([config]).model_files, None)
     (tmp_path / "study").rename(tmp_path / "gone")
     plugin.setup(None)
     try:

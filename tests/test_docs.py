@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, finish, summary
 from ruamel.yaml import YAML
 
-from simscreen.inputs.config import Config
+from simscreen.config.config import Config
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)

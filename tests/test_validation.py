@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks import audit
 from benchmarks.beds import BedSimulator, Polynomial, coded_factors, given_answer, normal, screen_bed, skewed
-from simscreen.inputs.config import NormalityConfig, ValidationConfig
+from simscreen.inputs.sections import NormalityConfig, ValidationConfig
 from simscreen.validation.normality import check_normality
 from simscreen.validation.validate import validate
 

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simscreen.config.config_file import parse
 from simscreen.execution.executors import Dispatcher, InProcess
-from simscreen.inputs.config import Responses, ScreeningConfig, Section, Seed
-from simscreen.inputs.config_file import parse
 from simscreen.inputs.factor_table import read_factors
+from simscreen.inputs.sections import Responses, Section, Seed
 from simscreen.models.model import Model, ModelSpec
 from simscreen.screening.methods import run_screening
+from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 

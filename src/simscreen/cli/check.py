@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from simscreen.config.definition import Definition
 from simscreen.designs.composite import central_composite
-from simscreen.inputs.definition import Definition
-from simscreen.models.model_files import describe_model
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
 from simscreen.screening.suitability import BIFURCATING, choose_method
-from simscreen.simulation.session import open_session
+from simscreen.study.session import open_session
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
 from simscreen.wording import counted, duration, listing
@@ -22,7 +21,7 @@ _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 def check(config: Path) -> None:
     study = Definition.from_files([config])
     method = choose_method(study.config.screening, study.factors, study.deterministic)
-    notes = [*study.notes, *describe_model(study).notes]
+    notes = [*study.notes, *study.model_files.notes]
     _show_factors(study)
     _show_input_groups(study)
     print(f"\nMethod: {method}")

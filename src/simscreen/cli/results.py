@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from simscreen.artifacts import stream_csv, write_bytes
+from simscreen.config.config_file import read_config
 from simscreen.errors import SimscreenError
-from simscreen.inputs.config_file import read_config
 from simscreen.runs.run_folder import export_csv, store_paths, unique_titles
 from simscreen.wording import counted
 

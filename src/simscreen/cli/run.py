@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from simscreen.cli import TARGETS
+from simscreen.config.config_file import read_yaml
 from simscreen.errors import SimscreenError
-from simscreen.inputs.config_file import read_yaml
 from simscreen.wording import did_you_mean, listing
 
 

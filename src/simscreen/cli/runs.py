@@ -6,17 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from simscreen.artifacts import read_json
+from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.inputs.definition import Definition
 from simscreen.models.model import Chunk, ModelSpec, load_model
-from simscreen.models.model_files import describe_model
 from simscreen.runs.model_versions import declare_harmless
 from simscreen.wording import counted
 
 
 def keep_runs(config: Path) -> None:
     study = Definition.from_files([config])
-    kept = declare_harmless(study.config.results / "runs", describe_model(study).fingerprint)
+    kept = declare_harmless(study.config.results / "runs", study.model_files.fingerprint)
     print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
 
 

@@ -16,7 +16,7 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from simscreen.errors import SimscreenError
 from simscreen.execution.isolation import Workers
-from simscreen.inputs.config import ExecutionConfig
+from simscreen.inputs.sections import ExecutionConfig
 from simscreen.models.model import Chunk
 from simscreen.models.model_files import ModelFiles, file_hash
 from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from simscreen.artifacts import from_cell, write_csv
 from simscreen.errors import SimscreenError, refuse
 from simscreen.execution.sheet_files import is_done, new_sheet, set_aside, sheets_of
-from simscreen.inputs.definition import Definition
+from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, NumberReader, readings
 from simscreen.inputs.tables import as_text, read_table
 from simscreen.models.outcomes import Outcome
@@ -28,12 +29,22 @@ class RunsPending(SimscreenError):
     """Not a mistake: the study waits for a person."""
 
 
+@dataclass(frozen=True)
+class SheetLayout:
+    """What a person needs to see in a sheet, and how their answers are read."""
+
+    factors: Factors
+    responses: list[str]
+    deterministic: bool
+    encoding: str | None
+
+
 class ManualExecutor:
-    def __init__(self, study: Definition, results: Path, stage: str, store: Store, fingerprint: str) -> None:
-        self._study, self._store, self._fingerprint = study, store, fingerprint
+    def __init__(self, layout: SheetLayout, results: Path, stage: str, store: Store, fingerprint: str) -> None:
+        self._layout, self._store, self._fingerprint = layout, store, fingerprint
         self._sheet, self._sheets = new_sheet(results, stage), sheets_of(results, stage)
-        self._titles = unique_titles(["run", "seed"], study.factors.names, study.responses)
-        self._response_titles = dict(zip(study.responses, self._titles[-len(study.responses) :], strict=True))
+        self._titles = unique_titles(["run", "seed"], layout.factors.names, layout.responses)
+        self._response_titles = dict(zip(layout.responses, self._titles[-len(layout.responses) :], strict=True))
         self._copies = [path for path in self._sheets if not is_done(path)]
         self._listed: set[str] = set()
         self._answers: dict[str, dict[str, float]] = {}
@@ -52,7 +63,7 @@ class ManualExecutor:
         def is_header(cells: Sequence[Cell]) -> bool:
             return len(cells) > 2 and "run" in [as_text(cell).lower() for cell in cells]
 
-        table = read_table(path, is_header, "the column run, as it was written", encoding=self._study.config.encoding)
+        table = read_table(path, is_header, "the column run, as it was written", encoding=self._layout.encoding)
         header = [from_cell(title) for title in table.header]
         columns = {title.lower(): i for i, title in enumerate(header)} | {t: i for i, t in enumerate(header)}
 
@@ -107,7 +118,7 @@ class ManualExecutor:
         ahead = len(self._listed.intersection(named)) - len(needed)
         raise RunsPending(
             f"This is a pause, not an error. {counted(len(needed), 'run')} to do by hand: see {sheets}.\n"
-            f"Run the simulator at each row's settings{'' if self._study.deterministic else ' and seed'}, fill in "
+            f"Run the simulator at each row's settings{'' if self._layout.deterministic else ' and seed'}, fill in "
             f"{listing(self._response_titles.values())}, save the file, and run the same command again. "
             "You may fill in some rows now and the rest later."
             + (f"\nThe last {counted(ahead, 'row')} are optional: they may save you a round." if ahead else "")
@@ -138,7 +149,7 @@ class ManualExecutor:
             [
                 name,
                 run.seed,
-                *self._study.factors.typed(run.values),
+                *self._layout.factors.typed(run.values),
                 *map(self._answers.get(name, {}).get, self._response_titles),
             ]
             for name, run in runs.items()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.inputs.config import ResponseConfig
+from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.optimum import best_point, shortfall
 from simscreen.metamodel.surface import LEVEL, Surface
 from simscreen.screening.answer import Answer

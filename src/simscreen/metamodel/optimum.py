@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from simscreen.inputs.config import ResponseConfig
 from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.surface import Surface
 
 _POPULATION, _GENERATIONS = 120, 300

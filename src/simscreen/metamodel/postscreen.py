@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from simscreen.inputs.config import PostscreenConfig, ResponseConfig
+from simscreen.inputs.sections import PostscreenConfig, ResponseConfig
 from simscreen.metamodel.confirmation import confirmed_optima
 from simscreen.metamodel.data import Data, Design
 from simscreen.metamodel.sobol import sobol_indices

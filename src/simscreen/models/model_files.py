@@ -8,14 +8,14 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
 from simscreen.errors import SimscreenError, refuse
-from simscreen.inputs.definition import Definition
+from simscreen.inputs.sections import ModelConfig, ResponseConfig
 from simscreen.inputs.text import line_at, not_found
 from simscreen.models.command import INPUT_FILE, TEMPLATE_FIELD, field_name
 from simscreen.models.model import ModelSpec
@@ -41,8 +41,9 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def describe_model(study: Definition) -> ModelFiles:
-    model, home = study.config.model, study.home
+def describe_model(
+    model: ModelConfig, responses: Mapping[str, ResponseConfig], names: list[str], home: Path
+) -> ModelFiles:
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
     paths = [_existing(home, name, "templates") for name in templates.values()]
     for name in model.files:
@@ -51,9 +52,9 @@ def describe_model(study: Definition) -> ModelFiles:
     files = {os.path.relpath(path, home): path for path in [*paths, *scripts]}
     if model.python:
         files |= _python_sources(model.python.rpartition(":")[0], home)
-    patterns = {name: (r.pattern, r.file) for name, r in study.config.responses.items() if r.pattern}
+    patterns = {name: (r.pattern, r.file) for name, r in responses.items() if r.pattern}
     spec = ModelSpec(
-        str(home), study.factors.names, study.responses, model.python, model.vectorized, command, templates,
+        str(home), names, list(responses), model.python, model.vectorized, command, templates,
         model.files, patterns,
     )  # fmt: skip
     try:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from simscreen.inputs.config import Config
+from simscreen.config.config import Config
 from simscreen.screening.answer import Answer
 
 

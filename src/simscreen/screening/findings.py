@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from simscreen.inputs.config import ScreeningConfig
 from simscreen.inputs.factors import Factors
+from simscreen.screening.options import ScreeningConfig
 
 ROUNDING = 1e-13  # relative to the outputs; smaller differences are floating-point error
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from simscreen.inputs.config import ResponseConfig, ScreeningConfig
 from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.bifurcation.variants import bifurcate
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.morris import morris
+from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.pilots.signs import estimate_signs
 from simscreen.screening.pilots.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events

@@ -2,8 +2,8 @@
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
-from simscreen.inputs.config import ScreeningConfig
 from simscreen.inputs.factors import Factors
+from simscreen.screening.options import ScreeningConfig
 
 BIFURCATING = ("sb", "cheng", "mchx", "csb", "csbx", "msb")
 

@@ -10,9 +10,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any, cast
 
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
+from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.inputs.definition import Definition
-from simscreen.models.model_files import describe_model
 from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock
 from simscreen.stages.plan import ARCHIVE, OUTPUTS
 from simscreen.stages.reporting import manifest
@@ -27,7 +26,7 @@ def write_archive(study: Definition, results: Path) -> Path:
     sources = {
         os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)
     }
-    sources |= describe_model(study).files
+    sources |= study.model_files.files
     # Deep enough that files above the config's folder keep their place relative to it.
     depth = max(Path(name).parts.count("..") for name in sources)
     home = Path("study", *study.home.resolve().parts[1:][len(study.home.resolve().parts) - 1 - depth :])

@@ -13,13 +13,13 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from simscreen.artifacts import read_json, write_bytes, write_json
+from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.inputs.definition import Definition
 from simscreen.report.terminal import answer_so_far
-from simscreen.simulation.session import open_session
 from simscreen.stages import messages
 from simscreen.stages.plan import COST, Plan
 from simscreen.stages.simulating import STAGES
+from simscreen.study.session import open_session
 from simscreen.wording import counted
 
 

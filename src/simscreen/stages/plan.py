@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from simscreen.config.config import Config
+from simscreen.config.config_file import parse
+from simscreen.config.definition import Definition
 from simscreen.execution.sheet_files import sheets_of
-from simscreen.inputs.config import Config
-from simscreen.inputs.config_file import parse
-from simscreen.inputs.definition import Definition
-from simscreen.models.model_files import describe_model, file_hash
+from simscreen.models.model_files import file_hash
 from simscreen.screening.suitability import choose_method
 
 OUTPUTS = {
@@ -89,7 +89,7 @@ def _digests(study: Definition) -> dict[str, str]:
     inputs = {
         "normality": [
             [file_hash(path) for path in sorted(package.rglob("*.py"))],
-            describe_model(study).fingerprint,
+            study.model_files.fingerprint,
             file_hash(study.home / study.config.factors),
             [config[key] for key in ("seed", "encoding", "model", "normality")],
             study.responses,

@@ -7,8 +7,8 @@ from typing import Any
 
 import simscreen
 from simscreen.artifacts import read_json, read_records, write_bytes, write_json
-from simscreen.inputs.definition import Definition
-from simscreen.models.model_files import describe_model, file_hash
+from simscreen.config.definition import Definition
+from simscreen.models.model_files import file_hash
 from simscreen.report.content import Content
 from simscreen.report.page import render
 from simscreen.stages.answer_files import read_answer
@@ -48,7 +48,7 @@ def package_versions() -> dict[str, str]:
 
 
 def manifest(study: Definition, results: Path) -> dict[str, Any]:
-    model = describe_model(study)
+    model = study.model_files
     return {
         "config": study.config.model_dump(mode="json"),
         "seed": study.config.seed,

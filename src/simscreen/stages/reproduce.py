@@ -11,22 +11,21 @@ from typing import Any
 import numpy as np
 
 from simscreen.artifacts import read_json, read_records
+from simscreen.config.config import Config
+from simscreen.config.config_file import parse
+from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.execution.executors import LocalPool
-from simscreen.inputs.config import Config
-from simscreen.inputs.config_file import parse
-from simscreen.inputs.definition import Definition
 from simscreen.models.model import Chunk
-from simscreen.models.model_files import describe_model
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
 from simscreen.runs.identity import Run
-from simscreen.simulation.session import stage_outcomes
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 from simscreen.stages.archive import unpack
 from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.stages.reporting import package_versions, write_report
 from simscreen.stages.simulating import STAGES
+from simscreen.study.session import stage_outcomes
 from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
@@ -125,7 +124,7 @@ def _resimulate(study: Definition, fingerprint: str, count: int, outcome: Reprod
 
     total = sum(1 for _ in runs())
     chosen = set(np.random.default_rng(study.config.seed).choice(total, min(count, total), replace=False).tolist())
-    with closing(LocalPool(describe_model(study).spec, 1, study.config.execution.timeout)) as pool:
+    with closing(LocalPool(study.model_files.spec, 1, study.config.execution.timeout)) as pool:
         for stage, run in (item for number, item in enumerate(runs()) if number in chosen):
             place = f"a run of {stage} with seed {run.seed}"
             try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simscreen.artifacts import read_json, write_csv, write_json
-from simscreen.inputs.definition import Definition
+from simscreen.config.definition import Definition
 from simscreen.simulation.seam import Simulator
 from simscreen.stages.answer_files import read_answer, write_screening
 

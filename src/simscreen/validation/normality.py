@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.inputs.config import NormalityConfig
 from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import NormalityConfig
 from simscreen.screening.bifurcation.levels import orientation_of
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated

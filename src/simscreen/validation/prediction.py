@@ -7,7 +7,7 @@ import numpy as np
 
 from simscreen.designs.composite import central_composite
 from simscreen.designs.pydoe import latin_hypercube
-from simscreen.inputs.config import ValidationConfig
+from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import ROUNDING, Status
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated

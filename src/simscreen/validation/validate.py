@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simscreen.inputs.config import ValidationConfig
+from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator

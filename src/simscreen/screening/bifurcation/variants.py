@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from simscreen.inputs.config import ScreeningConfig
 from simscreen.screening.bifurcation import group_tests
 from simscreen.screening.bifurcation.search import Search, Variant
 from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.suitability import mostly_signed, uses_mirrors
 from simscreen.simulation.seam import Simulator
 from simscreen.wording import counted, listing

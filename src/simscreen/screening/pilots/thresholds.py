@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simscreen.errors import SimscreenError
-from simscreen.inputs.config import ResponseConfig, percentage
+from simscreen.inputs.sections import ResponseConfig, percentage
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import BudgetExhausted, Simulator, Stream, half_differences, mirror_pairs
 from simscreen.stats.student import mean_and_error

@@ -9,9 +9,10 @@ from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 
+from simscreen.config.config import Config
 from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs import limits
-from simscreen.inputs.config import Config, ResponseConfig
+from simscreen.inputs.sections import ResponseConfig
 from simscreen.inputs.text import line_at, read_limited
 from simscreen.wording import did_you_mean, listing
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from simscreen.inputs.config import Config
-from simscreen.inputs.config_file import read_config
+from simscreen.config.config import Config
+from simscreen.config.config_file import read_config
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.factors import Factors
+from simscreen.models.model_files import ModelFiles, describe_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,10 @@ class Definition:
     def from_config(cls, config: Config, home: Path, config_files: tuple[Path, ...] = ()) -> Self:
         factors, notes = read_factors(home / config.factors, list(config.responses), config.encoding)
         return cls(config, factors, notes, home, config_files)
+
+    @cached_property
+    def model_files(self) -> ModelFiles:
+        return describe_model(self.config.model, self.config.responses, self.factors.names, self.home)
 
     @property
     def responses(self) -> list[str]:

@@ -11,12 +11,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from simscreen.artifacts import write_json
+from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.execution.executors import Backend, Dispatcher, LocalPool
 from simscreen.execution.failures import RunsFailed
-from simscreen.execution.manual import ManualExecutor
-from simscreen.inputs.definition import Definition
-from simscreen.models.model_files import ModelFiles, describe_model
+from simscreen.execution.manual import ManualExecutor, SheetLayout
+from simscreen.models.model_files import ModelFiles
 from simscreen.models.outcomes import Outcome
 from simscreen.runs import model_versions, run_folder
 from simscreen.runs.identity import Executor, Run, RunId
@@ -119,13 +119,14 @@ def stage_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bo
 
 @contextmanager
 def open_session(study: Definition, results: Path, stage: str, cores: int) -> Iterator[Session]:
-    model, folder, execution = describe_model(study), results / "runs", study.config.execution
+    model, folder, execution = study.model_files, results / "runs", study.config.execution
     with ExitStack() as stack:
         stack.callback(run_folder.acquire_lock(folder, "stores", run_folder.LOCK_PATIENCE).release)
         store = stack.enter_context(closing(Store(folder / f"{stage}.sqlite", study.factors)))
         manual = None
         if study.config.model.manual:
-            manual = ManualExecutor(study, results, stage, store, model.fingerprint)
+            layout = SheetLayout(study.factors, study.responses, study.deterministic, study.config.encoding)
+            manual = ManualExecutor(layout, results, stage, store, model.fingerprint)
             manual.collect()
         known = stage_outcomes(folder, stage, model.fingerprint, study.deterministic)
         if model_versions.note_use(folder, model.fingerprint) and not known and store.fingerprints():

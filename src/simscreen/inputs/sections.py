@@ -1,16 +1,13 @@
-"""The config file's keys. The JSON schema is generated from these classes."""
+"""The sections of a config, and their keys."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from simscreen.inputs import limits
 
-Method = Literal["msb", "sparse", "sb", "cheng", "mchx", "csb", "csbx", "fractional", "morris"]
 _PERCENTAGE = r"^(\d+\.?\d*|\.\d+) ?%$"
 
 
@@ -138,37 +135,6 @@ class NormalityConfig(Section):
         return replications
 
 
-class ScreeningConfig(Section):
-    """The search for the important factors."""
-
-    method: Method | None = None
-    """Default: `msb` when most factors have signs, else `sparse`."""
-    alpha: ErrorRate = 0.05
-    """Largest chance that an effect of delta0 is called important."""
-    power: Annotated[float, Field(gt=0.5, le=0.999999)] = 0.95
-    """Smallest chance that an effect of delta1 is found."""
-    max_runs: Annotated[int, Field(ge=1)] | None = None
-    """Stop at this many runs and leave the open factors undecided."""
-    power_scope: Literal["factor", "step"] = "factor"
-    """Whether `power` holds for a factor's whole path or, as published, for each split."""
-    test: Literal["sequential", "two-stage", "fixed"] = "sequential"
-    """The group test of `msb`, `csb` and `csbx`."""
-    n0: Replications | None = None
-    """First replications of each group, and all of them under `test: fixed`. Default: 5."""
-    mirrors: bool | None = None
-    """Whether `sb` runs mirror points. Default: true."""
-    tau: Annotated[float, Field(gt=0)] | None = None
-    """Half-width at which `mchx` stops replicating. Default: delta1 - delta0."""
-    sign_pilot: Literal["plackett-burman", "morris"] | None = None
-    """Estimate missing signs before a bifurcating method."""
-    replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] | None = None
-    """Replications of `fractional` or `morris`. Default: as many as the noise requires."""
-    box_cox: bool = False
-    """Whether `fractional` transforms the responses to even out their variance."""
-    trajectories: Annotated[int, Field(ge=2, le=1_000)] = 10
-    """Trajectories of `morris`."""
-
-
 class ValidationConfig(Section):
     """The tests of screening's answer."""
 
@@ -238,46 +204,3 @@ Responses = Annotated[
     BeforeValidator(_names_alone, json_schema_input_type=Mapping[str, ResponseConfig | None] | list[str]),
 ]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-
-
-class Config(Section):
-    """A simscreen study."""
-
-    name: str = "study"
-    """Results go to results/<name>/ under the working directory."""
-    seed: Seed = 1
-    """All designs and simulation seeds follow from it."""
-    factors: str
-    """The factor table. Every path is relative to the config file."""
-    encoding: str | None = None
-    """The code page of tables that are not in Unicode, such as cp1251."""
-    model: ModelConfig
-    responses: Responses
-    """The outputs to study, by name."""
-    normality: NormalityConfig = NormalityConfig()
-    screening: ScreeningConfig = ScreeningConfig()
-    validation: ValidationConfig = ValidationConfig()
-    postscreen: PostscreenConfig = PostscreenConfig()
-    execution: ExecutionConfig = ExecutionConfig()
-
-    @property
-    def results(self) -> Path:
-        return Path("results", self.name)
-
-    @field_validator("name")
-    @classmethod
-    def _one_folder(cls, name: str) -> str:
-        unmarked = "".join(c for c in name if not unicodedata.category(c).startswith("M"))  # accents, vowel signs
-        if not re.fullmatch(r"\w([\w. -]{0,78}[\w-])?", unmarked):
-            raise ValueError(
-                "becomes a folder under results/, so it must be up to 80 letters, digits, spaces, "
-                f"'_', '-' or '.', and start with a letter or digit; not {name!r}"
-            )
-        return name
-
-    @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
-        for name, response in self.responses.items():
-            if response.pattern and not self.model.command:
-                raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
-        return self

@@ -1,0 +1,1 @@
+"""The config as a whole: its keys, its file, and the study that it defines."""

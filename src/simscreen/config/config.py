@@ -1,0 +1,63 @@
+"""The config's top-level keys. The JSON schema is generated from this class."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Self
+
+from pydantic import field_validator, model_validator
+
+from simscreen.inputs.sections import (
+    ExecutionConfig,
+    ModelConfig,
+    NormalityConfig,
+    PostscreenConfig,
+    Responses,
+    Section,
+    Seed,
+    ValidationConfig,
+)
+from simscreen.screening.options import ScreeningConfig
+
+
+class Config(Section):
+    """A simscreen study."""
+
+    name: str = "study"
+    """Results go to results/<name>/ under the working directory."""
+    seed: Seed = 1
+    """All designs and simulation seeds follow from it."""
+    factors: str
+    """The factor table. Every path is relative to the config file."""
+    encoding: str | None = None
+    """The code page of tables that are not in Unicode, such as cp1251."""
+    model: ModelConfig
+    responses: Responses
+    """The outputs to study, by name."""
+    normality: NormalityConfig = NormalityConfig()
+    screening: ScreeningConfig = ScreeningConfig()
+    validation: ValidationConfig = ValidationConfig()
+    postscreen: PostscreenConfig = PostscreenConfig()
+    execution: ExecutionConfig = ExecutionConfig()
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.name)
+
+    @field_validator("name")
+    @classmethod
+    def _one_folder(cls, name: str) -> str:
+        unmarked = "".join(c for c in name if not unicodedata.category(c).startswith("M"))  # accents, vowel signs
+        if not re.fullmatch(r"\w([\w. -]{0,78}[\w-])?", unmarked):
+            raise ValueError(
+                "becomes a folder under results/, so it must be up to 80 letters, digits, spaces, "
+                f"'_', '-' or '.', and start with a letter or digit; not {name!r}"
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        for name, response in self.responses.items():
+            if response.pattern and not self.model.command:
+                raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
+        return self

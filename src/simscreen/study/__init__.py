@@ -1,0 +1,1 @@
+"""A study as a whole: running its stages, and keeping their results."""
