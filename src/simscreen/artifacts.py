@@ -6,13 +6,14 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from simscreen.errors import SimscreenError
 
 FORMAT_VERSION = 1
+Place = Callable[[str], Path]  # from the name of one of a stage's files to its path
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", re.IGNORECASE)
 

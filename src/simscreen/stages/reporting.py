@@ -11,8 +11,8 @@ from simscreen.config.definition import Definition
 from simscreen.models.model_files import file_hash
 from simscreen.report.content import Content
 from simscreen.report.page import render
-from simscreen.stages.answer_files import read_answer
 from simscreen.stages.plan import COST, OUTPUTS
+from simscreen.study.stages.screening import read_answer
 
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")
 

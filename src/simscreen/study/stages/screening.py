@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from simscreen.artifacts import read_json, read_records, write_csv, write_json, write_records
+from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.result import EFFECT_COLUMNS, ScreeningResult
+from simscreen.simulation.seam import Simulator
 
 
 def write_screening(folder: Path, result: ScreeningResult, alpha: float, power: float) -> None:
@@ -36,3 +38,12 @@ def read_answer(folder: Path) -> Answer:
     findings = Findings(status, effect, low, high, contradictions=summary["contradictions"], details=summary["details"])
     delta0, delta1 = np.array([(own["delta0"], own["delta1"]) for own in thresholds.values()], dtype=float).T
     return Answer(summary["method"], summary["runs"], factors, list(thresholds), delta0, delta1, findings)
+
+
+def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
+    from simscreen.screening.methods import run_screening
+
+    options = study.config.screening
+    result = run_screening(study.factors, study.config.responses, options, simulator)
+    result.warnings.extend(study.notes)
+    write_screening(results / "screening", result, options.alpha, options.power)
