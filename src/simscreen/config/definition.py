@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from simscreen.config.config import Config
 from simscreen.config.config_file import read_config
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.factors import Factors
 from simscreen.models.model_files import ModelFiles, describe_model
@@ -22,6 +23,7 @@ class Definition:
     notes: list[str]
     home: Path
     config_files: tuple[Path, ...] = ()
+    edition: Edition = LATEST
 
     @classmethod
     def from_files(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
