@@ -12,7 +12,8 @@ import numpy as np
 
 from simscreen.config.definition import Definition
 from simscreen.execution.executors import Dispatcher, InProcess
-from simscreen.models.model import Model, load_model
+from simscreen.models.loading import load_model
+from simscreen.models.model import Model
 from simscreen.screening.methods import run_screening
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult

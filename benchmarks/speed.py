@@ -20,7 +20,7 @@ from benchmarks.cases import ROOT
 from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
 from simscreen.execution.executors import Dispatcher, InProcess
-from simscreen.models.model import load_model
+from simscreen.models.loading import load_model
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 from simscreen.stages.job import simulate_stage

@@ -9,7 +9,8 @@ from simscreen.config.config_file import parse
 from simscreen.execution.executors import Dispatcher, InProcess
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.sections import Responses, Section, Seed
-from simscreen.models.model import Model, ModelSpec
+from simscreen.models.model import Model
+from simscreen.models.spec import ModelSpec
 from simscreen.screening.methods import run_screening
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult

@@ -8,7 +8,9 @@ from pathlib import Path
 from simscreen.artifacts import read_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.models.model import Chunk, ModelSpec, load_model
+from simscreen.models.loading import load_model
+from simscreen.models.model import Chunk
+from simscreen.models.spec import ModelSpec
 from simscreen.runs.model_versions import declare_harmless
 from simscreen.wording import counted
 

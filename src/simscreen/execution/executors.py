@@ -10,8 +10,9 @@ import numpy as np
 
 from simscreen.execution.failures import Failure, RunsFailed
 from simscreen.inputs.factors import Factors
-from simscreen.models.model import Chunk, Model, ModelSpec
+from simscreen.models.model import Chunk, Model
 from simscreen.models.outcomes import ChunkFailed, Outcome
+from simscreen.models.spec import ModelSpec
 from simscreen.runs.identity import Run, RunId
 
 # Going on after a failure keeps the batch's other runs, and shows what the failures have in common.

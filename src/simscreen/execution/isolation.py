@@ -12,8 +12,9 @@ from pathlib import Path
 import loky
 
 from simscreen.execution import reaper, worker
-from simscreen.models.model import CHUNK_SECONDS, Chunk, ModelSpec
+from simscreen.models.model import CHUNK_SECONDS, Chunk
 from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome
+from simscreen.models.spec import ModelSpec
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"), "1"

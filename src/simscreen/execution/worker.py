@@ -5,8 +5,10 @@ import signal
 import sys
 from pathlib import Path
 
-from simscreen.models.model import Chunk, Model, ModelSpec, load_model
+from simscreen.models.loading import load_model
+from simscreen.models.model import Chunk, Model
 from simscreen.models.outcomes import Outcome
+from simscreen.models.spec import ModelSpec
 
 _model: Model | None = None
 

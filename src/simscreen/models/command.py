@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from simscreen.models.model import ModelSpec
 from simscreen.models.outcomes import RunFailed
+from simscreen.models.spec import ModelSpec
 
 INPUT_FILE, OUTPUT_FILE = "simscreen-input.json", "simscreen-output.json"
 # `$${name}` stands for the text `${name}`; a lone `$` is left alone.

@@ -1,34 +1,17 @@
-"""A model's description, and running a chunk of runs on it. Standard library only: workers import it."""
+"""Running a chunk of runs on a model. Standard library only: workers import it."""
 
-import importlib
-import importlib.util
-import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome, RunFailed, by_response, checked_outputs
-from simscreen.wording import did_you_mean
+from simscreen.models.outcomes import ChunkFailed, Outcome, RunFailed, by_response, checked_outputs
+from simscreen.models.spec import ModelSpec
 
 CHUNK_SECONDS = 0.25
-
-
-@dataclass(frozen=True)
-class ModelSpec:
-    """All that a worker needs. Paths are relative to `home`; `patterns` maps a response to (regex, file)."""
-
-    home: str
-    names: list[str]
-    responses: list[str]
-    python: str | None = None
-    vectorized: bool = False
-    command: list[str] = field(default_factory=list)
-    templates: dict[str, str] = field(default_factory=dict)
-    files: list[str] = field(default_factory=list)
-    patterns: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+# Our files that call the user's code: their lines in a traceback tell the user nothing.
+_CALLERS = (__file__, str(Path(__file__).with_name("loading.py")))
 
 
 class Chunk(NamedTuple):
@@ -103,44 +86,9 @@ def describe_exception(error: BaseException) -> str:
     frames = [
         f"{Path(frame.filename).name}, line {frame.lineno}"
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename != __file__ and not frame.filename.startswith("<frozen") and "importlib" not in frame.filename
+        if frame.filename not in _CALLERS
+        and not frame.filename.startswith("<frozen")
+        and "importlib" not in frame.filename
     ]
     where = f" (in {', then '.join(dict.fromkeys([frames[0], frames[-1]]))})" if frames else ""
     return f"{type(error).__name__}: {str(error)[:2000]}{where}"
-
-
-def load_model(spec: ModelSpec, scratch: Path, *, keep_folders: bool = False) -> Model:
-    if spec.python:
-        return Model(_import_function(spec.python, Path(spec.home)), spec)
-    from simscreen.models.command import Command
-
-    return Model(Command(spec, scratch, keep_folders=keep_folders), spec)
-
-
-def _import_function(reference: str, home: Path) -> Callable[..., Any]:
-    source, _, name = reference.rpartition(":")
-    # Cached bytecode can outlive a quick edit, and would then run under the new fingerprint.
-    sys.dont_write_bytecode = True
-    try:
-        if source.endswith(".py"):
-            module = _import_file(home / source)
-        else:
-            sys.path.insert(0, str(home))
-            module = importlib.import_module(source)
-    except (Exception, SystemExit) as error:
-        raise ModelUnusable(f"{source}: importing the model raised {describe_exception(error)}.") from None
-    function = getattr(module, name, None)
-    if not callable(function):
-        known: Sequence[str] = [key for key, value in vars(module).items() if callable(value)]
-        raise ModelUnusable(f"{source}: has no function '{name}'.{did_you_mean(name, known)}")
-    return function
-
-
-def _import_file(path: Path) -> Any:
-    sys.path.insert(0, str(path.parent))
-    name = path.stem if path.stem not in sys.modules else "simscreen_model"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return module

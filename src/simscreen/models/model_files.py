@@ -18,7 +18,7 @@ from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs.sections import ModelConfig, ResponseConfig
 from simscreen.inputs.text import line_at, not_found
 from simscreen.models.command import INPUT_FILE, TEMPLATE_FIELD, field_name
-from simscreen.models.model import ModelSpec
+from simscreen.models.spec import ModelSpec
 from simscreen.wording import did_you_mean, listing
 
 _SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk"}
