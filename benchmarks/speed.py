@@ -28,7 +28,7 @@ from simscreen.stages.plan import COST, OUTPUTS, Plan
 from simscreen.stages.reporting import write_report
 from simscreen.study.session import open_session
 
-Rows = Iterator[list[str]]  # what, measured, bare loop, target
+Rows = Iterator[list[str]]  # what, measured, bare loop
 RESULTS = Path("results/study")
 BATCH, WORKERS = 1_000, 32
 
@@ -75,12 +75,12 @@ def overhead() -> Rows:
     study, bare = plan.study(), bare_loop(runs)
     executor = Dispatcher(InProcess(load_model(study.model_files.spec, Path())), study.factors)
     in_memory = ModelSimulator(study.factors, study.responses, executor, MemoryLedger(), seed=1, deterministic=False)
-    for place, seconds, target in (
-        ("in memory", timed(ask, in_memory, runs), 0.1),
-        ("with pool and store", timed(ask_through_store, plan, runs, 2), 1),
+    for place, seconds in (
+        ("in memory", timed(ask, in_memory, runs)),
+        ("with pool and store", timed(ask_through_store, plan, runs, 2)),
     ):
         each, alone = (f"{1000 * total / runs:.3f} ms" for total in (seconds - bare, bare))
-        yield [f"Overhead per run at 100 factors, {place}", each, alone, f"≤ {target} ms"]
+        yield [f"Overhead per run at 100 factors, {place}", each, alone]
 
 
 def two_cores() -> Rows:
@@ -90,7 +90,6 @@ def two_cores() -> Rows:
         f"{runs} runs of 50 ms, on one core and on two",
         f"{one:.1f} s and {two:.1f} s: {one / two:.2f} times faster",
         f"{bare_loop(runs, 'busy_50_ms'):.1f} s",
-        "≥ 1.8 times",
     ]
 
 
@@ -110,7 +109,6 @@ def utilisation() -> Rows:
             f"{work / WORKERS / wall:.0%} utilisation: {used:,} runs in {wall:.0f} s"
             + f", and {paid - used:,} unused" * ahead,
             f"{used} × {one_run:.2f} s",
-            "≥ 70%" if method == "sparse" else "",
         ]
 
 
@@ -122,17 +120,12 @@ def whole_studies() -> Rows:
     new_study()
     seconds = _command("simscreen", "run", "config.yaml", "--cores", "2")
     runs = sum(read_json(RESULTS / stage / COST)["runs"] for stage in OUTPUTS)
-    yield [
-        f"A whole study of an instant model, {runs:,} runs",
-        f"{seconds:.1f} s",
-        f"{bare_loop(runs):.2f} s",
-        "< 25 s",
-    ]
+    yield [f"A whole study of an instant model, {runs:,} runs", f"{seconds:.1f} s", f"{bare_loop(runs):.2f} s"]
     seconds = _command("snakemake", "-s", ROOT / "Snakefile", "--cores", "2")
     costs = [read_json(Path("results/supply_chain", stage, COST)) for stage in OUTPUTS]
     runs, inside = (sum(cost[key] for cost in costs) for key in ("runs", "simulator_seconds"))
-    yield [f"The default study, {runs:,} runs", f"{seconds:.1f} s", f"{inside:.1f} s inside the model", "≤ 90 s"]
-    yield ["`simscreen --help`", f"{_command('simscreen', '--help'):.2f} s", "", "< 0.5 s"]
+    yield [f"The default study, {runs:,} runs", f"{seconds:.1f} s", f"{inside:.1f} s inside the model"]
+    yield ["`simscreen --help`", f"{_command('simscreen', '--help'):.2f} s", ""]
 
 
 def _with_memory(action: Callable[..., Any], *arguments: Any) -> tuple[float, float]:
@@ -161,13 +154,13 @@ def sparse_analysis() -> None:
 def scaling() -> Rows:
     for runs in (10_000, 100_000):
         plan, bare = new_study(), f"{bare_loop(runs):.1f} s"
-        yield [f"Run and store {runs:,} runs", alone(ask_through_store, plan, runs, 2), bare, "linear"]
-        yield [f"Replay {runs:,} stored runs", alone(ask_through_store, plan, runs, 2), bare, "linear"]
+        yield [f"Run and store {runs:,} runs", alone(ask_through_store, plan, runs, 2), bare]
+        yield [f"Replay {runs:,} stored runs", alone(ask_through_store, plan, runs, 2), bare]
     for factors in (1_000, 10_000):
         measured = alone(all_stages, new_study(factors=factors, screening={"method": "sparse"}))
         runs = sum(read_json(RESULTS / stage / COST)["runs"] for stage in OUTPUTS)
-        yield [f"All stages at {factors:,} factors, {runs} runs", measured, f"{bare_loop(runs):.2f} s", "linear"]
-    yield ["The analysis of `sparse` at 10,000 factors", alone(sparse_analysis), "", "< 30 s, < 1 GB"]
+        yield [f"All stages at {factors:,} factors, {runs} runs", measured, f"{bare_loop(runs):.2f} s"]
+    yield ["The analysis of `sparse` at 10,000 factors", alone(sparse_analysis), ""]
 
 
 def main() -> None:
@@ -176,7 +169,7 @@ def main() -> None:
         os.chdir(folder)
         rows = [row for part in (overhead, two_cores, utilisation, whole_studies, scaling) for row in part()]
         os.chdir(ROOT)
-    publish("benchmarks.md", "speed", table(["What", "Measured", "Bare loop", "Target"], rows))
+    publish("benchmarks.md", "speed", table(["What", "Measured", "Bare loop"], rows))
 
 
 if __name__ == "__main__":
