@@ -10,9 +10,9 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
-from simscreen.screening.methods import run_screening
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
+from simscreen.screening.run import run_screening
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
 
 Noise = Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray]

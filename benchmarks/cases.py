@@ -14,9 +14,9 @@ from simscreen.config.definition import Definition
 from simscreen.execution.executors import Dispatcher, InProcess
 from simscreen.models.loading import load_model
 from simscreen.models.model import Model
-from simscreen.screening.methods import run_screening
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
+from simscreen.screening.run import run_screening
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 
 ROOT = Path(__file__).parents[1]

@@ -11,9 +11,9 @@ from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.sections import Responses, Section, Seed
 from simscreen.models.model import Model
 from simscreen.models.spec import ModelSpec
-from simscreen.screening.methods import run_screening
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
+from simscreen.screening.run import run_screening
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 
 if TYPE_CHECKING:

@@ -41,7 +41,7 @@ def read_answer(folder: Path) -> Answer:
 
 
 def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.screening.methods import run_screening
+    from simscreen.screening.run import run_screening
 
     options = study.config.screening
     result = run_screening(study.factors, study.config.responses, options, simulator)
