@@ -40,7 +40,7 @@ def trial(bed: str, situation: str, seed: int) -> tuple[dict, str | None]:
         answer = given_answer(model, (size >= 4) & (np.arange(count) != victim), [(2, 4)])
     else:
         signs[victim] *= -1
-        answer = screen_bed(model, [(2, 4)], seed, signs, method="msb")[0]._answer()
+        answer = screen_bed(model, [(2, 4)], seed, signs, method="msb")[0]
     summary = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6)).summary
     return summary, None if victim in answer.ranked else answer.factors.names[victim]
 
@@ -65,7 +65,7 @@ def with_a_wrong_sign(bed: str) -> list[str]:
 def on_case(index: int) -> list[str]:
     case = CASES[index]
     result = case.screen(case.simulator(1)[0], signs=True, method="msb")
-    runs = [validate(result._answer(), ValidationConfig(), case.simulator(s)[0]).summary for s in range(1, SEEDS + 1)]
+    runs = [validate(result, ValidationConfig(), case.simulator(s)[0]).summary for s in range(1, SEEDS + 1)]
     suspects = [name for summary in runs for name in summary["suspects"]]
     return [
         case.name,

@@ -11,7 +11,7 @@ from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, Status
 from simscreen.screening.options import ScreeningConfig
-from simscreen.screening.result import ScreeningResult
+from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.run import run_screening
 from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
 
@@ -95,7 +95,7 @@ def coded_factors(signs: np.ndarray) -> Factors:
 
 def screen_bed(
     model: Polynomial, deltas: Sequence[tuple[float, float]], seed: int, signs: np.ndarray | None, **options: Any
-) -> tuple[ScreeningResult, BedSimulator]:
+) -> tuple[Answer, BedSimulator]:
     simulator = BedSimulator(model, seed)
     factors = coded_factors(np.zeros_like(model.signs) if signs is None else signs)
     responses = {f"y{r + 1}": ResponseConfig(delta0=low, delta1=high) for r, (low, high) in enumerate(deltas)}
@@ -112,9 +112,8 @@ def given_answer(
         coded_factors(model.signs if signs is None else signs),
         [f"y{r + 1}" for r in range(len(deltas))],
     )
-    return Answer(
-        "msb", 0, factors, responses, *np.array(deltas, dtype=float).T, Findings(status, effect, effect, effect)
-    )
+    thresholds = {name: Thresholds(*pair, "given") for name, pair in zip(responses, deltas, strict=True)}
+    return Answer("msb", 0, factors, responses, thresholds, 0.05, 0.95, Findings(status, effect, effect, effect))
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from simscreen.config.definition import Definition
 from simscreen.execution.executors import Dispatcher, InProcess
 from simscreen.models.loading import load_model
 from simscreen.models.model import Model
+from simscreen.screening.answer import Answer
 from simscreen.screening.options import ScreeningConfig
-from simscreen.screening.result import ScreeningResult
 from simscreen.screening.run import run_screening
 from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
 
@@ -52,7 +52,7 @@ class Case:
         )
         return simulator, ledger
 
-    def screen(self, simulator: ModelSimulator, *, signs: bool, **options: Any) -> ScreeningResult:
+    def screen(self, simulator: ModelSimulator, *, signs: bool, **options: Any) -> Answer:
         factors = self.study.factors
         factors = factors if signs else factors.with_signs(np.zeros_like(factors.signs))
         return run_screening(factors, self.study.config.responses, ScreeningConfig(**options), simulator)

@@ -58,7 +58,7 @@ def on_bed(index: int, method: str, trials: int = TRIALS) -> Tally:
             result, simulator = screen_bed(model, bed.deltas, trial, signs, alpha=bed.alpha, power=bed.power, **options)
         except SimscreenError:
             break
-        findings, size = result._findings, np.abs(model.effects)
+        findings, size = result.findings, np.abs(model.effects)
         called = findings.factor_status == Status.IMPORTANT
         edge = (size <= delta0).all(axis=1) & (size == delta0).any(axis=1)
         inside = (findings.ci_low - 1e-6 <= model.effects) & (model.effects <= findings.ci_high + 1e-6)

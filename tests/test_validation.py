@@ -83,10 +83,7 @@ def test_cancelling_effects_are_caught_after_real_screening():
     model = Polynomial(effects, normal(1))
     result = screen_bed(model, [(2, 4)], 1, np.ones((64, 1), dtype=np.int8))[0]
     assert result.important == ["x41"]
-    assert sorted(validate(result._answer(), ValidationConfig(), BedSimulator(model, 2)).summary["suspects"]) == [
-        "x11",
-        "x12",
-    ]
+    assert sorted(validate(result, ValidationConfig(), BedSimulator(model, 2)).summary["suspects"]) == ["x11", "x12"]
 
 
 @pytest.mark.parametrize("bed", ["100 factors, sd 5", "100 factors, 90 of them at delta0"])

@@ -21,12 +21,14 @@ def search(count: int, positions: Iterable[int]) -> ScreeningResult:
     effects = np.zeros(count)
     effects[list(positions)] = 1
     model = Polynomial(effects, None)
-    return screen_bed(model, [(0, 0.5)], 1, model.signs, method="sb", mirrors=False)[0]
+    answer, _ = screen_bed(model, [(0, 0.5)], 1, model.signs, method="sb", mirrors=False)
+    return ScreeningResult(answer)
 
 
 def within_budget(runs: int) -> ScreeningResult:
     model = Polynomial(np.array(TABLE_1), None)
-    return screen_bed(model, [(None, None)], 1, model.signs, method="sb", mirrors=False, max_runs=runs)[0]
+    answer, _ = screen_bed(model, [(None, None)], 1, model.signs, method="sb", mirrors=False, max_runs=runs)
+    return ScreeningResult(answer)
 
 
 def mean_runs(chance: float) -> str:

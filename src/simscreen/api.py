@@ -71,9 +71,9 @@ def screen(
     model = Model(simulate, ModelSpec(".", table.names, names, vectorized=vectorized))
     executor = Dispatcher(InProcess(model), table, vectorized=vectorized, max_failures=1)
     simulator = ModelSimulator(table, names, executor, MemoryLedger(), seed=arguments.seed, deterministic=deterministic)
-    result = run_screening(table, arguments.responses, arguments.screening, simulator)
-    result.warnings.extend(notes)
-    return result
+    answer = run_screening(table, arguments.responses, arguments.screening, simulator)
+    answer.warnings.extend(notes)
+    return ScreeningResult(answer)
 
 
 def load(results: str | os.PathLike[str]) -> "FinishedStudy":

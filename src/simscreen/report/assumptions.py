@@ -68,7 +68,7 @@ def _signs(content: Content, signs: dict[str, Any]) -> Check:
     answer = content.answer
     figures = [f"{found['name']} on {found['response']}: {found['effect']:+.3g}" for found in signs["contradicted"]]
     figures += [
-        f"in the search: {listing(found['factors'], 3)} on {found['response']}" for found in answer.contradictions[:10]
+        f"in the search: {listing(found.factors, 3)} on {found.response}" for found in answer.contradictions[:10]
     ]
     if figures:
         serious = answer.relies_on_signs and (

@@ -1,46 +1,87 @@
-"""Screening's conclusions, as the later stages see them."""
+"""Screening's answer: the one type that later stages, the files and the report work from."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simscreen.inputs import limits
 from simscreen.inputs.factors import Factors
-from simscreen.screening.findings import Findings, Status
+from simscreen.screening.findings import MEASURES, Contradiction, Findings, Status
+from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.suitability import BIFURCATING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_IS_IMPORTANT = {Status.UNIMPORTANT: False, Status.IMPORTANT: True, Status.UNDECIDED: None}
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`factors` has the signs that screening used, those of a pilot included."""
+    """Which factors matter, and on what evidence.
+
+    Attributes
+    ----------
+    method, runs
+        The method's name, and the simulation runs that it took, pilots included.
+    factors
+        With the signs that screening used, those of a pilot included.
+    thresholds
+        By response.
+    alpha, power
+        The error rates that were asked for.
+    warnings
+        The method's warnings, and those about the study as a whole.
+    """
 
     method: str
     runs: int
-    factors: Factors
+    factors: Factors = field(repr=False)
     responses: list[str]
-    delta0: np.ndarray
-    delta1: np.ndarray
+    thresholds: dict[str, Thresholds]
+    alpha: float
+    power: float
     findings: Findings = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def delta0(self) -> np.ndarray:
+        return np.array([self.thresholds[name].delta0 for name in self.responses], dtype=float)
+
+    @cached_property
+    def delta1(self) -> np.ndarray:
+        return np.array([self.thresholds[name].delta1 for name in self.responses], dtype=float)
 
     @property
     def relies_on_signs(self) -> bool:
         return self.method in BIFURCATING
 
     @property
-    def contradictions(self) -> list[dict[str, Any]]:
+    def contradictions(self) -> list[Contradiction]:
         return self.findings.contradictions
 
     def having(self, status: Status) -> np.ndarray:
+        """The positions of the factors with this status."""
         return np.flatnonzero(self.findings.factor_status == status)
+
+    @property
+    def important(self) -> list[str]:
+        """Names, in the table's order."""
+        return [self.factors.names[position] for position in self.having(Status.IMPORTANT)]
+
+    @property
+    def undecided(self) -> list[str]:
+        """Names, in the table's order."""
+        return [self.factors.names[position] for position in self.having(Status.UNDECIDED)]
 
     @cached_property
     def ranked(self) -> np.ndarray:
-        """The important factors, the largest effect relative to its threshold first."""
+        """The positions of the important factors, the largest magnitude relative to its delta1 first."""
         important = self.having(Status.IMPORTANT)
-        size = np.nan_to_num(np.abs(self.findings.effect[important]) / self.delta1).max(axis=1)
-        return important[np.argsort(-size, kind="stable")]
+        relative = np.nan_to_num(self.findings.magnitude[important] / self.delta1)
+        return important[np.argsort(-relative.max(axis=1), kind="stable")]
 
     @property
     def modelled(self) -> np.ndarray:
@@ -52,3 +93,30 @@ class Answer:
         points = np.tile(self.factors.centre, (len(settings), 1))
         points[:, columns] = settings
         return points
+
+    @cached_property
+    def effects(self) -> "pd.DataFrame":
+        """A row per response and factor."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.effect_columns())
+        has_undecided = table["important"].isna().any()
+        return table.astype({"important": "boolean" if has_undecided else bool})
+
+    def effect_columns(self) -> dict[str, np.ndarray]:
+        """The columns of `effects`, without the cost of importing pandas."""
+
+        def measure(name: str) -> np.ndarray:
+            return getattr(self.findings, name).T.ravel() + 0.0  # adding zero turns -0.0 into 0.0
+
+        status = self.findings.status.T.ravel()
+        columns = {
+            "name": np.tile(np.array(self.factors.names, dtype=object), len(self.responses)),
+            "response": np.repeat(np.array(self.responses, dtype=object), len(self.factors)),
+            "important": np.array([_IS_IMPORTANT[member] for member in Status])[status],
+            "effect": measure("effect"),
+            "ci_low": measure("ci_low"),
+            "ci_high": measure("ci_high"),
+            "status": np.array([member.name.lower() for member in Status], dtype=object)[status],
+        }
+        return columns | {name: measure(name) for name in MEASURES if name not in columns}

@@ -1,6 +1,6 @@
 """What every screening method is given, and what it gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from enum import IntEnum
 from typing import Any, Self
 
@@ -10,6 +10,12 @@ from simscreen.inputs.factors import Factors
 from simscreen.screening.options import ScreeningConfig
 
 ROUNDING = 1e-13  # relative to the outputs; smaller differences are floating-point error
+# The arrays of numbers in `Findings`, which are also columns of effects.csv.
+MEASURES = (
+    *("effect", "ci_low", "ci_high"),
+    *("influence", "influence_low", "influence_high"),
+    *("share", "share_low", "share_high"),
+)
 
 
 @dataclass(frozen=True)
@@ -38,32 +44,97 @@ class Status(IntEnum):
     UNDECIDED = 2
 
 
+@dataclass(frozen=True)
+class Contradiction:
+    """Evidence against a stated sign: the summed effect of `factors`, in the stated direction, is negative."""
+
+    response: str
+    estimate: float
+    factors: list[str]
+
+
+@dataclass(frozen=True)
+class PilotRuns:
+    """The runs that each pilot took."""
+
+    thresholds: int = 0
+    signs: int = 0
+
+
+def _not_measured() -> np.ndarray:
+    """A placeholder, which `Findings` replaces by NaN in its own shape."""
+    return np.empty(0)
+
+
 @dataclass
 class Findings:
-    """Arrays have a row per factor and a column per response; NaN stands for not measured.
+    """What a method found. Arrays have a row per factor and a column per response; NaN stands for not measured.
 
-    `steps` records the search. `contradictions` lists evidence against the stated signs.
+    Attributes
+    ----------
+    status
+        Values of `Status`.
+    effect, ci_low, ci_high
+        The signed main effect, half the change from a factor's low to its high, and its interval.
+    influence, influence_low, influence_high
+        An unsigned measure of all that a factor does, in the units of an effect, and its interval.
+    share, share_low, share_high
+        The part of the response's variance that involves the factor, from 0 to 1, and its interval.
+    steps, details
+        The record of the search, and the method's further figures.
+    seeds_averaged, coarse_responses
+        The runs that made up one replication, and the responses that moved in rare steps or not at all.
     """
 
     status: np.ndarray
-    effect: np.ndarray
-    ci_low: np.ndarray
-    ci_high: np.ndarray
-    steps: list[dict[str, Any]] = field(default_factory=list)
+    effect: np.ndarray = field(default_factory=_not_measured)
+    ci_low: np.ndarray = field(default_factory=_not_measured)
+    ci_high: np.ndarray = field(default_factory=_not_measured)
+    influence: np.ndarray = field(default_factory=_not_measured)
+    influence_low: np.ndarray = field(default_factory=_not_measured)
+    influence_high: np.ndarray = field(default_factory=_not_measured)
+    share: np.ndarray = field(default_factory=_not_measured)
+    share_low: np.ndarray = field(default_factory=_not_measured)
+    share_high: np.ndarray = field(default_factory=_not_measured)
+    steps: list[Any] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    contradictions: list[dict[str, Any]] = field(default_factory=list)
+    contradictions: list[Contradiction] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    seeds_averaged: int = 1
+    coarse_responses: list[str] = field(default_factory=list)
+    pilot_runs: PilotRuns = field(default_factory=PilotRuns)
+
+    def __post_init__(self) -> None:
+        for name in MEASURES:
+            if not getattr(self, name).size:
+                setattr(self, name, np.full(self.status.shape, np.nan))
 
     @classmethod
     def undecided(cls, problem: Problem) -> Self:
+        """Where every method starts: nothing is measured, and nothing decided."""
         shape = len(problem.factors), len(problem.responses)
-        effect, ci_low, ci_high = np.full((3, *shape), np.nan)
-        return cls(np.full(shape, Status.UNDECIDED, dtype=np.int8), effect, ci_low, ci_high)
+        return cls(np.full(shape, Status.UNDECIDED, dtype=np.int8))
 
     @property
     def factor_status(self) -> np.ndarray:
         """Important for any response is important; unimportant must hold for all."""
-        return np.where((self.status == Status.IMPORTANT).any(axis=1), Status.IMPORTANT, self.status.max(axis=1))
+        important = (self.status == Status.IMPORTANT).any(axis=1)
+        return np.where(important, Status.IMPORTANT, self.status.max(axis=1))
+
+    @property
+    def magnitude(self) -> np.ndarray:
+        """What factors rank by: the influence where it was measured, else the absolute effect."""
+        return np.where(np.isnan(self.influence), np.abs(self.effect), self.influence)
 
     def set_estimates(self, effect: np.ndarray, half_width: np.ndarray) -> None:
-        self.effect, self.ci_low, self.ci_high = effect, effect - half_width, effect + half_width
+        self.effect = effect
+        self.ci_low = effect - half_width
+        self.ci_high = effect + half_width
+
+    def details_as_json(self) -> dict[str, Any]:
+        """The method's details, and those that every method has."""
+        return self.details | {
+            "seeds_averaged": self.seeds_averaged,
+            "coarse_responses": self.coarse_responses,
+            "pilot_runs": asdict(self.pilot_runs),
+        }

@@ -120,7 +120,8 @@ def with_rare_events(
     stepped = named(averaging.seeds_wanted > 1)
     constant = named((averaging.lowest == averaging.highest) & (not simulator.deterministic))
     size = np.where(averaging.lowest <= averaging.highest, np.maximum(averaging.highest, -averaging.lowest), 0)
-    findings.details |= {"seeds_averaged": averaging.seeds, "coarse_responses": stepped + constant}
+    findings.seeds_averaged = averaging.seeds
+    findings.coarse_responses = stepped + constant
     if stepped:
         enough = averaging.seeds_wanted.max() <= _MOST_SEEDS
         too_few = "" if enough else ", which is the limit and too few for the stated power"

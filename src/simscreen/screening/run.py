@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
+from simscreen.screening.answer import Answer
 from simscreen.screening.bifurcation.variants import bifurcate
-from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.findings import Findings, PilotRuns, Problem, Status
 from simscreen.screening.morris import morris
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.pilots.signs import estimate_signs
@@ -16,7 +18,6 @@ from simscreen.screening.pilots.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
 from simscreen.screening.regression.fractional import fractional
 from simscreen.screening.regression.sparse import sparse
-from simscreen.screening.result import ScreeningResult
 from simscreen.screening.suitability import BIFURCATING, choose_method
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.wording import counted, listing
@@ -41,9 +42,13 @@ _USED_BY = {
 
 
 def run_screening(
-    factors: Factors, responses: Mapping[str, ResponseConfig], options: ScreeningConfig, simulator: Simulator
-) -> ScreeningResult:
-    method, names = choose_method(options, factors, simulator.deterministic), list(responses)
+    factors: Factors,
+    responses: Mapping[str, ResponseConfig],
+    options: ScreeningConfig,
+    simulator: Simulator,
+    edition: Edition = LATEST,
+) -> Answer:
+    method, names = choose_method(options, factors, simulator.deterministic, edition), list(responses)
     options = options.model_copy(update={"method": method})
     simulator.budget = options.max_runs
     thresholds = resolve_thresholds(responses, simulator, len(factors), open_ended=method == "sb")
@@ -58,13 +63,23 @@ def run_screening(
         findings = with_rare_events(METHODS[method], problem, simulator)
     except BudgetExhausted:
         findings = Findings.undecided(problem)
-    findings.details["pilot_runs"] = pilot_runs
+    findings.pilot_runs = PilotRuns(**pilot_runs)
     for r, own in enumerate(thresholds):
         if own.origin == "upper bound":
             thresholds[r] = _cut_at_upper_bound(findings, r, names[r])
-    findings.warnings += _general_warnings(problem, findings, method)
-    findings.warnings += [text for name, own in zip(names, thresholds, strict=True) if (text := own.explanation(name))]
-    return ScreeningResult(method, simulator.runs, problem.factors, dict(zip(names, thresholds, strict=True)), findings)
+    warnings = findings.warnings + _general_warnings(problem, findings, method)
+    warnings += [text for name, own in zip(names, thresholds, strict=True) if (text := own.explanation(name))]
+    return Answer(
+        method,
+        simulator.runs,
+        problem.factors,
+        names,
+        dict(zip(names, thresholds, strict=True)),
+        options.alpha,
+        options.power,
+        findings,
+        warnings,
+    )
 
 
 def _cut_at_upper_bound(findings: Findings, response: int, name: str) -> Thresholds:

@@ -2,6 +2,7 @@
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.options import ScreeningConfig
 
@@ -18,9 +19,9 @@ def mostly_signed(factors: Factors) -> bool:
     return unsigned < len(factors) and unsigned <= max(10, len(factors) / 4)
 
 
-def choose_method(options: ScreeningConfig, factors: Factors, deterministic: bool) -> str:
+def choose_method(options: ScreeningConfig, factors: Factors, deterministic: bool, edition: Edition = LATEST) -> str:
     """The method to use. Raises if the one asked for does not suit the study."""
-    method = options.method or ("msb" if options.sign_pilot or mostly_signed(factors) else "sparse")
+    method = options.method or ("msb" if options.sign_pilot or mostly_signed(factors) else edition.method_without_signs)
     if method == "sb" and not deterministic:
         raise SimscreenError(
             "screening.method: `sb` has no allowance for noise. Use `msb` (with signs) or `sparse` for a "

@@ -12,6 +12,7 @@ from simscreen.artifacts import read_json, read_records
 from simscreen.errors import SimscreenError
 from simscreen.inputs.settings_table import read_settings
 from simscreen.metamodel.surface import read_surfaces
+from simscreen.screening.findings import MEASURES
 from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.wording import listing
 
@@ -53,7 +54,7 @@ class FinishedStudy:
     @cached_property
     def effects(self) -> pd.DataFrame:
         table = pd.DataFrame(read_records(self._results / "screening" / "effects.csv"))
-        for column in ("effect", "ci_low", "ci_high"):
+        for column in table.columns.intersection(MEASURES):
             table[column] = [float(text or "nan") for text in table[column]]
         return table.assign(important=table["important"].map({"True": True, "False": False}).astype("boolean"))
 

@@ -47,7 +47,7 @@ def _from_audit(audit: dict[str, Any]) -> Iterator[Reason]:
 def _from_signs(answer: Answer, signs: dict[str, Any]) -> Iterator[Reason]:
     large = [f"{found['name']} on {found['response']}" for found in signs["contradicted"] if found["above_delta0"]]
     large += [
-        f"{'a factor among ' * (len(found['factors']) > 1)}{listing(found['factors'], 4)} on {found['response']}"
+        f"{'a factor among ' * (len(found.factors) > 1)}{listing(found.factors, 4)} on {found.response}"
         for found in answer.contradictions
     ]
     if large:
@@ -90,7 +90,7 @@ def _from_predictions(test1: dict[str, Any]) -> Iterator[Reason]:
 def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
     if not repeats:
         yield ("caution", "The model has noise but was declared deterministic, so no test allowed for that noise.")
-    if coarse := answer.findings.details.get("coarse_responses"):
+    if coarse := answer.findings.coarse_responses:
         yield "caution", f"The tests say little about {listing(coarse)}, whose value seldom or never changes."
     if undecided := len(answer.having(Status.UNDECIDED)):
         yield ("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")

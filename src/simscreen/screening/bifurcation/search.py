@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.inputs import limits
 from simscreen.screening.bifurcation.group_tests import Decision, GroupTest, Sample, Target
 from simscreen.screening.bifurcation.levels import Levels, orientation_of, sort_into_input_groups
-from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.findings import Contradiction, Findings, Problem, Status
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.stats.student import mean_and_error, t_critical
 
@@ -218,5 +218,5 @@ class Search:
         findings.steps.append(step)
         if outcome and outcome[1]:
             findings.contradictions.append(
-                {"response": step["response"], "estimate": mean, "factors": [names[i] for i in members]}
+                Contradiction(self._problem.responses[response], mean, [names[i] for i in members])
             )

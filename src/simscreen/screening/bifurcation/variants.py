@@ -8,7 +8,7 @@ import numpy as np
 
 from simscreen.screening.bifurcation import group_tests
 from simscreen.screening.bifurcation.search import Search, Variant
-from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.findings import Contradiction, Findings, Problem
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.suitability import mostly_signed, uses_mirrors
 from simscreen.simulation.seam import Simulator
@@ -86,22 +86,22 @@ def _upper_bounds(steps: Sequence[dict[str, Any]], runs_per_level: int) -> list[
     return trace
 
 
-def _innermost(contradictions: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+def _innermost(contradictions: Sequence[Contradiction]) -> list[Contradiction]:
     """One wrong sign shows in every group around it; the smallest of those says the most."""
-    kept: list[dict[str, Any]] = []
+    kept: list[Contradiction] = []
     named: set[tuple[str, str]] = set()
-    for found in sorted(contradictions, key=lambda found: len(found["factors"])):
-        members = {(found["response"], name) for name in found["factors"]}
+    for found in sorted(contradictions, key=lambda found: len(found.factors)):
+        members = {(found.response, name) for name in found.factors}
         if named.isdisjoint(members):
             kept.append(found)
             named |= members
     return kept
 
 
-def _worded(found: dict[str, Any]) -> str:
-    single = len(found["factors"]) == 1
-    subject = f"The sign of {found['factors'][0]}" if single else f"A sign in the group {listing(found['factors'])}"
+def _worded(found: Contradiction) -> str:
+    single = len(found.factors) == 1
+    subject = f"The sign of {found.factors[0]}" if single else f"A sign in the group {listing(found.factors)}"
     return (
-        f"{subject} is contradicted: the effect on {found['response']} is {np.abs(found['estimate']):.3g} in the "
+        f"{subject} is contradicted: the effect on {found.response} is {np.abs(found.estimate):.3g} in the "
         "opposite direction. A wrong sign can hide other factors; correct it, or use `method: sparse`."
     )

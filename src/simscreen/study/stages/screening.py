@@ -1,49 +1,91 @@
-"""Screening's result as files, and back."""
+"""The screening stage: its run, and its answer as files and back."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from simscreen.artifacts import read_json, read_records, write_csv, write_json, write_records
+from simscreen.artifacts import Place, read_json, read_records, write_csv, write_json, write_records
 from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import Findings, Status
-from simscreen.screening.result import EFFECT_COLUMNS, ScreeningResult
+from simscreen.screening.findings import MEASURES, Contradiction, Findings, PilotRuns, Status
+from simscreen.screening.pilots.thresholds import Thresholds
+from simscreen.screening.run import run_screening
 from simscreen.simulation.seam import Simulator
 
 
-def write_screening(folder: Path, result: ScreeningResult, alpha: float, power: float) -> None:
-    answer = result._answer()
-    write_csv(folder / "effects.csv", EFFECT_COLUMNS, result._rows())
-    write_records(folder / "steps.csv", answer.findings.steps)
-    write_json(folder / "factors.json", {"factors": answer.factors.to_records(answer.responses)})
-    summary = {key: getattr(result, key) for key in ("method", "runs", "important", "undecided", "warnings")}
-    summary |= {"factors": len(answer.factors), "alpha": alpha, "power": power, "thresholds": result.thresholds}
-    write_json(folder / "summary.json", summary | {"contradictions": answer.contradictions, "details": result.details})
+def run(definition: Definition, simulator: Simulator) -> Answer:
+    config = definition.config
+    answer = run_screening(definition.factors, config.responses, config.screening, simulator, definition.edition)
+    answer.warnings.extend(definition.notes)
+    return answer
+
+
+def write(answer: Answer, place: Place) -> None:
+    columns = answer.effect_columns()
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    write_csv(place("effects.csv"), list(columns), rows)
+    write_records(place("steps.csv"), answer.findings.steps)
+    write_json(place("factors.json"), {"factors": answer.factors.to_records(answer.responses)})
+    summary = {
+        "method": answer.method,
+        "runs": answer.runs,
+        "important": answer.important,
+        "undecided": answer.undecided,
+        "warnings": answer.warnings,
+        "factors": len(answer.factors),
+        "alpha": answer.alpha,
+        "power": answer.power,
+        "thresholds": {name: asdict(thresholds) for name, thresholds in answer.thresholds.items()},
+        "contradictions": [asdict(contradiction) for contradiction in answer.contradictions],
+        "details": answer.findings.details_as_json(),
+    }
+    write_json(place("summary.json"), summary)
+
+
+def read(place: Place) -> Answer:
+    summary = read_json(place("summary.json"))
+    factors = Factors.from_records(read_json(place("factors.json"))["factors"])
+    thresholds = {name: Thresholds(**stored) for name, stored in summary["thresholds"].items()}
+
+    findings = _read_effects(place("effects.csv"), len(factors))
+    findings.contradictions = [Contradiction(**stored) for stored in summary["contradictions"]]
+    details = summary["details"]
+    findings.seeds_averaged = details.pop("seeds_averaged", 1)
+    findings.coarse_responses = details.pop("coarse_responses", [])
+    findings.pilot_runs = PilotRuns(**details.pop("pilot_runs", {}))
+    findings.details = details
+    findings.steps = read_records(place("steps.csv"))
+    return Answer(
+        method=summary["method"],
+        runs=summary["runs"],
+        factors=factors,
+        responses=list(thresholds),
+        thresholds=thresholds,
+        alpha=summary["alpha"],
+        power=summary["power"],
+        findings=findings,
+        warnings=summary["warnings"],
+    )
+
+
+def _read_effects(path: Path, factor_count: int) -> Findings:
+    """An empty cell, or a column that an earlier release did not write, was not measured."""
+    rows = read_records(path)
+
+    def by_factor(values: list[float]) -> np.ndarray:
+        return np.array(values).reshape(-1, factor_count).T
+
+    findings = Findings(by_factor([Status[row["status"].upper()] for row in rows]))
+    for name in MEASURES:
+        setattr(findings, name, by_factor([float(row.get(name) or "nan") for row in rows]))
+    return findings
 
 
 def read_answer(folder: Path) -> Answer:
-    summary = read_json(folder / "summary.json")
-    factors = Factors.from_records(read_json(folder / "factors.json")["factors"])
-    rows, thresholds = read_records(folder / "effects.csv"), summary["thresholds"]
-
-    def by_factor(values: list[float]) -> np.ndarray:
-        return np.array(values).reshape(len(thresholds), len(factors)).T
-
-    status = by_factor([Status[row["status"].upper()] for row in rows])
-    effect, low, high = (
-        by_factor([float(row[key] or "nan") for row in rows]) for key in ("effect", "ci_low", "ci_high")
-    )
-    findings = Findings(status, effect, low, high, contradictions=summary["contradictions"], details=summary["details"])
-    delta0, delta1 = np.array([(own["delta0"], own["delta1"]) for own in thresholds.values()], dtype=float).T
-    return Answer(summary["method"], summary["runs"], factors, list(thresholds), delta0, delta1, findings)
+    return read(folder.joinpath)
 
 
 def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.screening.run import run_screening
-
-    options = study.config.screening
-    result = run_screening(study.factors, study.config.responses, options, simulator)
-    result.warnings.extend(study.notes)
-    write_screening(results / "screening", result, options.alpha, options.power)
+    write(run(study, simulator), (results / "screening").joinpath)
