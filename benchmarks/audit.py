@@ -64,8 +64,8 @@ def with_a_wrong_sign(bed: str) -> list[str]:
 
 def on_case(index: int) -> list[str]:
     case = CASES[index]
-    result = case.screen(case.simulator(1)[0], signs=True, method="msb")
-    runs = [validate(result, ValidationConfig(), case.simulator(s)[0]).summary for s in range(1, SEEDS + 1)]
+    result = case.screen(case.simulator(1), signs=True, method="msb")
+    runs = [validate(result, ValidationConfig(), case.simulator(s)).summary for s in range(1, SEEDS + 1)]
     suspects = [name for summary in runs for name in summary["suspects"]]
     return [
         case.name,

@@ -11,22 +11,17 @@ from typing import Any
 import numpy as np
 
 from simscreen.config.definition import Definition
-from simscreen.execution.executors import Dispatcher, InProcess
+from simscreen.execution.executors import InProcess
+from simscreen.execution.executors import Dispatcher
 from simscreen.models.loading import load_model
 from simscreen.models.model import Model
+from simscreen.runs.table import RunTable
 from simscreen.screening.answer import Answer
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.run import run_screening
-from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.simulation.simulator import ModelSimulator
 
 ROOT = Path(__file__).parents[1]
-
-
-class CountingLedger(MemoryLedger):
-    batches = 0
-
-    def start_batch(self, count: int) -> None:
-        self.batches += 1
 
 
 @cache
@@ -44,13 +39,17 @@ class Case:
     def study(self) -> Definition:
         return Definition.from_files([ROOT / self.config])
 
-    def simulator(self, seed: int) -> tuple[ModelSimulator, CountingLedger]:
-        study, ledger = self.study, CountingLedger()
+    def simulator(self, seed: int) -> ModelSimulator:
+        study = self.study
         executor = Dispatcher(InProcess(_model(self)), study.factors)
-        simulator = ModelSimulator(
-            study.factors, study.responses, executor, ledger, seed=seed, deterministic=study.deterministic
+        return ModelSimulator(
+            RunTable(study.factors),
+            "screening",
+            study.responses,
+            executor,
+            seed=seed,
+            deterministic=study.deterministic,
         )
-        return simulator, ledger
 
     def screen(self, simulator: ModelSimulator, *, signs: bool, **options: Any) -> Answer:
         factors = self.study.factors

@@ -77,10 +77,10 @@ def on_case(index: int, method: str) -> Tally:
         hurry = method not in ("sparse", "msb") and time.time() - start > RIVAL_SECONDS_ON_CASES
         if hurry and seed > FEWEST_TRIALS:
             break
-        simulator, ledger = case.simulator(seed)
+        simulator = case.simulator(seed)
         result = case.screen(simulator, signs=signed, **options)
         tally.runs.append(result.runs)
-        tally.batches.append(ledger.batches)
+        tally.batches.append(simulator.batches)
         tally.found += [name in result.important for name in case.large_and_small()[0]]
         tally.false += len(case.errors(result.important)[1])
     return tally

@@ -14,7 +14,7 @@ DESIGNS, SEEDS = 100, 10
 
 def one_design(seed: int) -> np.ndarray:
     """Effects from a shuffled, folded-over Hadamard design with fresh seeds."""
-    simulator = SUPPLY_CHAIN.simulator(1_000 + seed)[0]
+    simulator = SUPPLY_CHAIN.simulator(1_000 + seed)
     rows = HadamardStream(len(SUPPLY_CHAIN.study.factors), np.random.default_rng(seed))
     design = rows.take(rows.order)
     return (
@@ -25,7 +25,7 @@ def one_design(seed: int) -> np.ndarray:
 
 
 def screened(seed: int) -> tuple[int, list[str]]:
-    result = SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed)[0], signs=True, method="msb")
+    result = SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed), signs=True, method="msb")
     return result.runs, result.important
 
 

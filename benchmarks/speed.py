@@ -19,10 +19,12 @@ from benchmarks.beds import RUN_COUNT_BEDS, screen_bed
 from benchmarks.cases import ROOT
 from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
-from simscreen.execution.executors import Dispatcher, InProcess
+from simscreen.execution.executors import InProcess
+from simscreen.execution.executors import Dispatcher
 from simscreen.models.loading import load_model
+from simscreen.runs.table import RunTable
 from simscreen.simulation.seam import Request, Simulator, Stream
-from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.simulation.simulator import ModelSimulator
 from simscreen.stages.job import simulate_stage
 from simscreen.stages.plan import COST, OUTPUTS, Plan
 from simscreen.stages.reporting import write_report
@@ -74,7 +76,9 @@ def overhead() -> Rows:
     plan, runs = new_study(), 20_000
     study, bare = plan.study(), bare_loop(runs)
     executor = Dispatcher(InProcess(load_model(study.model_files.spec, Path())), study.factors)
-    in_memory = ModelSimulator(study.factors, study.responses, executor, MemoryLedger(), seed=1, deterministic=False)
+    in_memory = ModelSimulator(
+        RunTable(study.factors), "screening", study.responses, executor, seed=1, deterministic=False
+    )
     for place, seconds in (
         ("in memory", timed(ask, in_memory, runs)),
         ("with pool and store", timed(ask_through_store, plan, runs, 2)),

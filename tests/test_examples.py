@@ -33,7 +33,7 @@ def test_bifurcation_fails_on_a_day_of_the_water_network_and_is_caught(tmp_path)
     missed, validation = WATER_24H.errors(summary(results, "screening")["important"])[0], summary(results, "validation")
     assert validation["verdict"] == "reject"
     assert set() < set(validation["suspects"]) <= missed
-    assert not WATER_24H.errors(WATER_24H.screen(WATER_24H.simulator(1)[0], signs=False).important)[0]
+    assert not WATER_24H.errors(WATER_24H.screen(WATER_24H.simulator(1), signs=False).important)[0]
 
 
 def test_the_production_line(tmp_path):

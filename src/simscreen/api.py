@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simscreen.config.config_file import parse
-from simscreen.execution.executors import Dispatcher, InProcess
+from simscreen.execution.executors import InProcess
+from simscreen.execution.executors import Dispatcher
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.sections import Responses, Section, Seed
 from simscreen.models.model import Model
 from simscreen.models.spec import ModelSpec
+from simscreen.runs.table import RunTable
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.result import ScreeningResult
 from simscreen.screening.run import run_screening
-from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.simulation.simulator import ModelSimulator
 
 if TYPE_CHECKING:
     from simscreen.stages.finished import FinishedStudy
@@ -70,7 +72,9 @@ def screen(
     table, notes = read_factors(factors, names)
     model = Model(simulate, ModelSpec(".", table.names, names, vectorized=vectorized))
     executor = Dispatcher(InProcess(model), table, vectorized=vectorized, max_failures=1)
-    simulator = ModelSimulator(table, names, executor, MemoryLedger(), seed=arguments.seed, deterministic=deterministic)
+    simulator = ModelSimulator(
+        RunTable(table), "screening", names, executor, seed=arguments.seed, deterministic=deterministic
+    )
     answer = run_screening(table, arguments.responses, arguments.screening, simulator)
     answer.warnings.extend(notes)
     return ScreeningResult(answer)

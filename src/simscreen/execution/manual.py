@@ -1,8 +1,7 @@
 """A simulator that a person starts: pending runs go to a table, and the answers come back in it."""
 
-import hashlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,7 @@ from simscreen.execution.sheet_files import is_done, new_sheet, set_aside, sheet
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, NumberReader, readings
 from simscreen.inputs.tables import as_text, read_table
-from simscreen.models.outcomes import Outcome
-from simscreen.runs.identity import Run
+from simscreen.runs.identity import Record, Run
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.store import Store
 from simscreen.wording import counted, listing
@@ -107,8 +105,8 @@ class ManualExecutor:
     def spare(self, missing: int) -> int:
         return max(missing, 16)
 
-    def execute(self, runs: Sequence[Run], record: Callable[[Run, Outcome], None], optional: int = 0) -> None:
-        named = {self._name(run): run for run in runs}
+    def execute(self, runs: Sequence[Run], record: Record, optional: int = 0) -> None:
+        named = {run.name(self._fingerprint): run for run in runs}
         needed = list(named)[: len(runs) - optional]
         if not self._listed.issuperset(needed):
             self._store.add_requests(self._fingerprint, named)
@@ -137,10 +135,6 @@ class ManualExecutor:
                             f"\nFirst check run {name}: its {response}, {value:g}, is far from the others. "
                             f"You can correct it in its sheet under {self._sheet.parent}."
                         )
-
-    def _name(self, run: Run) -> str:
-        # The letter keeps a spreadsheet from reading the id as a number.
-        return "r" + hashlib.sha256(run.key + f"{run.seed}{self._fingerprint}".encode()).hexdigest()[:10]
 
     def _write(self, runs: dict[str, Run]) -> None:
         for path in self._copies:

@@ -22,6 +22,14 @@ class Run(NamedTuple):
     def id(self) -> RunId:
         return self.key, self.seed
 
+    def name(self, fingerprint: str) -> str:
+        """A short id for a run that somebody is asked to make."""
+        # The letter keeps a spreadsheet from reading the id as a number.
+        return "r" + hashlib.sha256(self.key + f"{self.seed}{fingerprint}".encode()).hexdigest()[:10]
+
+
+Record = Callable[[Run, Outcome], None]
+
 
 class PointKeys:
     """Hashes inputs in the user's units, whatever the order of the table's rows or of a factor's bounds.
@@ -51,7 +59,7 @@ class PointKeys:
 
 
 class Executor(Protocol):
-    def execute(self, runs: Sequence[Run], record: Callable[[Run, Outcome], None], optional: int = 0) -> None:
+    def execute(self, runs: Sequence[Run], record: Record, optional: int = 0) -> None:
         """Record every run, or raise. The last `optional` runs are run ahead, and may be left out."""
 
     def spare(self, missing: int) -> int:

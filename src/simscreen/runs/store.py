@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,7 +66,9 @@ class _Layout:
         return zlib.compress(codes.tobytes() + values[codes == 3].astype("<f8").tobytes(), 1)
 
     def unpack(self, packed: bytes) -> dict[str, Any]:
-        raw, count = zlib.decompress(packed), self._levels.shape[1]
+        """The inputs by name, as the model received them."""
+        raw = zlib.decompress(packed)
+        count = self._levels.shape[1]
         codes = np.frombuffer(raw[:count], dtype=np.uint8)
         values = self._levels[codes, np.arange(count)]
         values[codes == 3] = np.frombuffer(raw[count:], dtype="<f8")
@@ -76,6 +78,19 @@ class _Layout:
         for position, labels in self.content["labels"]:
             row[position] = labels[int(row[position])]
         return dict(zip(self.content["names"], row, strict=True))
+
+
+def _as_numbers(inputs: dict[str, Any], factors: Factors) -> np.ndarray | None:
+    """None for a point of another factor table."""
+    if inputs.keys() != factors.index.keys():
+        return None
+    row = [inputs[name] for name in factors.names]
+    try:
+        for position, labels in factors.labels.items():
+            row[position] = labels.index(row[position])
+        return np.array(row, dtype=float)
+    except ValueError:
+        return None
 
 
 def _checksum(point: bytes, seed: int, outputs: str) -> int:
@@ -162,6 +177,17 @@ class Store:
             for fingerprint, point, seed, outputs, seconds in self._rows():
                 yield StoredRun(fingerprint, self._inputs(point, layouts), seed, outputs, seconds)
 
+    def values(self, keys: Iterable[bytes], factors: Factors) -> dict[bytes, np.ndarray]:
+        """Those of the points that this store holds and that `factors` can express, as numbers in their order."""
+        found = {}
+        with self._explained():
+            layouts = self._layouts()
+            for key in keys:
+                row = self._db.execute("SELECT layout, packed FROM points WHERE key = ?", [key]).fetchone()
+                if row and (values := _as_numbers(layouts[row[0]].unpack(row[1]), factors)) is not None:
+                    found[key] = values
+        return found
+
     def _layouts(self) -> dict[int, _Layout]:
         return {i: _Layout(json.loads(text)) for i, text in self._db.execute("SELECT id, layout FROM layouts")}
 
@@ -210,6 +236,11 @@ class Store:
             layouts = self._layouts()
             rows = self._db.execute("SELECT id, point, seed FROM requests").fetchall()
             return {name: ((point, seed), self._inputs(point, layouts)) for name, point, seed in rows}
+
+    def requested(self, fingerprints: Collection[str]) -> list[RunId]:
+        with self._explained():
+            rows = self._db.execute("SELECT fingerprint, point, seed FROM requests")
+            return [(point, seed) for fingerprint, point, seed in rows if fingerprint in fingerprints]
 
     def answer_requests(self, answers: dict[str, dict[str, float]]) -> None:
         query = "SELECT fingerprint, point, seed FROM requests WHERE id = ?"

@@ -54,6 +54,16 @@ def half_differences(outputs: np.ndarray) -> np.ndarray:
     return (points - mirrors) / 2
 
 
+@dataclass(frozen=True)
+class History:
+    """The runs of the earlier stages, a row each: the coded point as it was run, its seed, stage and outputs."""
+
+    points: np.ndarray
+    seeds: np.ndarray
+    stages: np.ndarray
+    outputs: np.ndarray
+
+
 class BudgetExhausted(Exception):
     """The request would exceed the budget. Nothing of it was run."""
 
@@ -80,6 +90,13 @@ class Simulator(ABC):
 
     def run(self, request: Request) -> np.ndarray:
         return self.run_all([request])[0]
+
+    def history(self) -> History | None:
+        """What the earlier stages ran; None where no table of runs is kept.
+
+        A stage may learn from these runs. A test that needs independence must ask for fresh ones.
+        """
+        return None
 
     @abstractmethod
     def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:

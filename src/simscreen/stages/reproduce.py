@@ -20,12 +20,13 @@ from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
 from simscreen.runs.identity import Run
-from simscreen.simulation.simulator import MemoryLedger, ModelSimulator
+from simscreen.runs.storage import Storage
+from simscreen.runs.table import RunTable
+from simscreen.simulation.simulator import ModelSimulator
 from simscreen.stages.archive import unpack
 from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.stages.reporting import package_versions, write_report
 from simscreen.stages.simulating import STAGES
-from simscreen.study.session import stage_outcomes
 from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
@@ -62,9 +63,9 @@ def reproduce(archive: Path, folder: Path, resimulate: int = 0) -> Reproduction:
     shutil.copy(archived / "manifest.json", outcome.results)
     try:
         for stage, run_stage in STAGES.items():
-            known = stage_outcomes(outcome.results / "runs", stage, manifest["fingerprint"], study.deterministic)
+            table = RunTable(study.factors, Storage(outcome.results / "runs", study.factors, manifest["fingerprint"]))
             simulator = ModelSimulator(
-                study.factors, study.responses, _NoSimulator(), MemoryLedger(known),
+                table, stage, study.responses, _NoSimulator(),
                 seed=config.seed, deterministic=study.deterministic,
             )  # fmt: skip
             run_stage(study, outcome.results, simulator)

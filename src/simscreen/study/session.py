@@ -8,69 +8,22 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from tqdm import tqdm
-
 from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.execution.executors import Backend, Dispatcher, LocalPool
+from simscreen.execution.executors import Backend, LocalPool
+from simscreen.execution.executors import Dispatcher
 from simscreen.execution.failures import RunsFailed
 from simscreen.execution.manual import ManualExecutor, SheetLayout
 from simscreen.models.model_files import ModelFiles
 from simscreen.models.outcomes import Outcome
-from simscreen.runs import model_versions, run_folder
-from simscreen.runs.identity import Executor, Run, RunId
-from simscreen.runs.store import Store
+from simscreen.runs import model_versions
+from simscreen.runs.identity import Executor, Run
+from simscreen.runs.storage import COMMIT_SECONDS, Storage
+from simscreen.runs.table import RunTable
+from simscreen.simulation.progress import ProgressBar
 from simscreen.simulation.simulator import ModelSimulator
 from simscreen.wording import counted
-
-_COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
-
-
-class StoreLedger:
-    def __init__(self, store: Store, fingerprint: str, known: dict[RunId, Outcome], label: str) -> None:
-        self._store, self._fingerprint, self._known, self._label = store, fingerprint, known, label
-        self._unsaved: list[tuple[Run, Outcome]] = []
-        self._last_commit = time.monotonic()
-        self._bar: tqdm | None = None
-        self.simulated = 0
-
-    def find(self, run: RunId) -> Outcome | None:
-        return self._known.get(run)
-
-    def start_batch(self, count: int) -> None:
-        if self._bar is None:
-            interval = 0.2 if sys.stderr.isatty() else 5.0
-            self._bar = tqdm(desc=self._label, total=count, unit="run", mininterval=interval)
-        else:
-            self._bar.total += count
-
-    def record(self, run: Run, outcome: Outcome) -> None:
-        self._known[run.id] = outcome
-        self._unsaved.append((run, outcome))
-        self.simulated += 1
-        if self._bar is not None:
-            self._bar.update()
-
-    def tick(self) -> None:
-        if time.monotonic() - self._last_commit > _COMMIT_SECONDS:
-            self.commit()
-
-    def end_batch(self) -> None:
-        # The analysis that follows may take long, and nothing ticks meanwhile.
-        if sum(outcome.seconds for _, outcome in self._unsaved) > _COMMIT_SECONDS:
-            self.commit()
-
-    def commit(self) -> None:
-        if self._unsaved:
-            self._store.add(self._fingerprint, self._unsaved)
-            self._unsaved = []
-        self._last_commit = time.monotonic()
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-        self.commit()
 
 
 class _OnDemand:
@@ -112,35 +65,29 @@ def start_backend(study: Definition, model: ModelFiles, cores: int) -> Backend:
         raise SimscreenError(f"execution: needs simscreen's extra `dask`, which is not installed ({error}).") from None
 
 
-def stage_outcomes(folder: Path, stage: str, fingerprint: str, deterministic: bool) -> dict[RunId, Outcome]:
-    """Only a deterministic model's stages share runs: otherwise each has its own seeds."""
-    return model_versions.known_outcomes(folder, fingerprint, None if deterministic else stage)
-
-
 @contextmanager
 def open_session(study: Definition, results: Path, stage: str, cores: int) -> Iterator[Session]:
     model, folder, execution = study.model_files, results / "runs", study.config.execution
     with ExitStack() as stack:
-        stack.callback(run_folder.acquire_lock(folder, "stores", run_folder.LOCK_PATIENCE).release)
-        store = stack.enter_context(closing(Store(folder / f"{stage}.sqlite", study.factors)))
+        storage = Storage(folder, study.factors, model.fingerprint)
+        store = stack.enter_context(storage.writing(stage))
         manual = None
         if study.config.model.manual:
             layout = SheetLayout(study.factors, study.responses, study.deterministic, study.config.encoding)
             manual = ManualExecutor(layout, results, stage, store, model.fingerprint)
             manual.collect()
-        known = stage_outcomes(folder, stage, model.fingerprint, study.deterministic)
-        if model_versions.note_use(folder, model.fingerprint) and not known and store.fingerprints():
+        if model_versions.note_use(folder, model.fingerprint) and store.fingerprints() and not storage.outcomes():
             config = shlex.join(map(str, study.config_files[-1:])) or "CONFIG"
             print(
                 "The model, or how its responses are read, has changed, so its stored runs are not used. If the edit "
                 f"cannot change any output, stop now and run `simscreen keep-runs {config}`.",
                 file=sys.stderr,
             )
-        ledger = StoreLedger(store, model.fingerprint, known, stage)
+        progress = ProgressBar(stage)
         check_unchanged = _watch(model)
 
         def tick() -> None:
-            ledger.tick()
+            storage.tick()
             check_unchanged()
 
         def start() -> Dispatcher:
@@ -152,10 +99,11 @@ def open_session(study: Definition, results: Path, stage: str, cores: int) -> It
         on_demand = _OnDemand(start)
         executor: Executor = manual or on_demand
         simulator = ModelSimulator(
-            study.factors,
+            RunTable(study.factors, storage),
+            stage,
             study.responses,
             executor,
-            ledger,
+            progress=progress,
             seed=study.config.seed,
             deterministic=study.deterministic,
             run_ahead=bool(manual) if execution.run_ahead is None else execution.run_ahead,
@@ -165,13 +113,13 @@ def open_session(study: Definition, results: Path, stage: str, cores: int) -> It
                 simulator,
                 model.fingerprint,
                 model.notes,
-                lambda: ledger.simulated,
+                lambda: simulator.simulated,
                 lambda: on_demand.dispatcher.retried if on_demand.dispatcher else 0,
             )
         except RunsFailed as error:
             raise SimscreenError(f"{error}\n{_save_failures(error, study, model, folder, stage)}") from None
         finally:
-            ledger.close()
+            progress.close()
 
 
 def _watch(model: ModelFiles) -> Callable[[], None]:
@@ -184,7 +132,7 @@ def _watch(model: ModelFiles) -> Callable[[], None]:
 
     def check() -> None:
         nonlocal last_look
-        if time.monotonic() - last_look > _COMMIT_SECONDS:
+        if time.monotonic() - last_look > COMMIT_SECONDS:
             last_look = time.monotonic()
             for path, before, now in zip(model.files.values(), original, stamps(), strict=True):
                 if before != now:

@@ -1,0 +1,83 @@
+"""What makes the table of runs durable: a store per stage in the study's `runs/` folder."""
+
+import time
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors
+from simscreen.models.outcomes import Outcome
+from simscreen.runs import model_versions, run_folder
+from simscreen.runs.identity import Run, RunId
+from simscreen.runs.store import Store, reading
+
+COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
+
+
+class Storage:
+    """Holds the runs of one version of the model, which `fingerprint` names."""
+
+    def __init__(self, folder: Path, factors: Factors, fingerprint: str) -> None:
+        self.folder = folder
+        self.fingerprint = fingerprint
+        self._factors = factors
+        self._store: Store | None = None
+        self._unsaved: list[tuple[Run, Outcome]] = []
+        self._last_commit = time.monotonic()
+
+    @contextmanager
+    def writing(self, stage: str) -> Iterator[Store]:
+        """Runs that are added meanwhile go to this stage's store, however the block ends."""
+        lock = run_folder.acquire_lock(self.folder, "stores", run_folder.LOCK_PATIENCE)
+        try:
+            with closing(Store(self.folder / f"{stage}.sqlite", self._factors)) as store:
+                self._store = store
+                try:
+                    yield store
+                finally:
+                    self._commit()
+        finally:
+            self._store = None
+            self._unsaved = []
+            lock.release()
+
+    def outcomes(self) -> dict[RunId, Outcome]:
+        return model_versions.known_outcomes(self.folder, self.fingerprint)
+
+    def values(self, keys: Collection[bytes]) -> dict[bytes, np.ndarray]:
+        """The inputs of stored points, as `Factors.decode` gave them."""
+        found: dict[bytes, np.ndarray] = {}
+        for path in run_folder.store_paths(self.folder):
+            with reading(path) as store:
+                found |= store.values([key for key in keys if key not in found], self._factors)
+        return found
+
+    def requested(self) -> Iterator[tuple[str, Run]]:
+        """Every run that the caller or a person was asked to make, with its stage."""
+        same_model = model_versions.equivalent_fingerprints(self.folder, self.fingerprint)
+        for path in run_folder.store_paths(self.folder):
+            with reading(path) as store:
+                runs = store.requested(same_model)
+                values = store.values({key for key, _ in runs}, self._factors)
+            yield from ((path.stem, Run(key, seed, values[key])) for key, seed in runs if key in values)
+
+    def add(self, run: Run, outcome: Outcome) -> None:
+        self._unsaved.append((run, outcome))
+
+    def tick(self) -> None:
+        if time.monotonic() - self._last_commit > COMMIT_SECONDS:
+            self._commit()
+
+    def end_batch(self) -> None:
+        # The analysis that follows may take long, and nothing ticks meanwhile.
+        if sum(outcome.seconds for _, outcome in self._unsaved) > COMMIT_SECONDS:
+            self._commit()
+
+    def _commit(self) -> None:
+        if self._unsaved:
+            assert self._store is not None
+            self._store.add(self.fingerprint, self._unsaved)
+            self._unsaved = []
+        self._last_commit = time.monotonic()

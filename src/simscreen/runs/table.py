@@ -1,0 +1,100 @@
+"""The one table of a study's runs, which every stage adds to and may query."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.identity import Run, RunId
+from simscreen.runs.storage import Storage
+
+STAGES = ("normality", "screening", "validation", "postscreen")
+
+
+class State(StrEnum):
+    FINISHED = "finished"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Row:
+    """`stage` is the first that used the run."""
+
+    stage: str
+    run: Run
+    outcome: Outcome
+
+    @property
+    def state(self) -> State:
+        return State.FINISHED if self.outcome.error is None else State.FAILED
+
+
+class RunTable:
+    """Knows every run that was made, and which of them each stage used.
+
+    The two differ: a store may hold runs of an earlier config, or runs that were made ahead and never needed. Stages
+    learn only from used runs, so that their results do not depend on the history of a folder.
+    """
+
+    def __init__(self, factors: Factors, storage: Storage | None = None) -> None:
+        self.factors = factors
+        self.storage = storage
+        self._outcomes: dict[RunId, Outcome] = {}
+        self._used: dict[str, dict[RunId, None]] = {}
+        # Coded, since a corner then takes a byte per factor.
+        self._points: dict[bytes, np.ndarray] = {}
+
+    def begin(self, stage: str) -> None:
+        """Start a stage afresh. What it and the later stages used before no longer counts."""
+        for outdated in STAGES[STAGES.index(stage) :]:
+            self._used.pop(outdated, None)
+        self._used[stage] = {}
+        if self.storage:
+            self._outcomes = self.storage.outcomes()
+
+    def find(self, run: RunId) -> Outcome | None:
+        return self._outcomes.get(run)
+
+    def record(self, run: Run, outcome: Outcome) -> None:
+        self._outcomes[run.id] = outcome
+        if self.storage and outcome.error is None:
+            self.storage.add(run, outcome)
+
+    def note_point(self, key: bytes, point: np.ndarray) -> None:
+        if key not in self._points:
+            self._points[key] = point.copy()
+
+    def note_use(self, stage: str, runs: Iterable[RunId]) -> None:
+        self._used.setdefault(stage, {}).update(dict.fromkeys(runs))
+
+    def used_by(self, stage: str) -> list[RunId]:
+        return list(self._used.get(stage, ()))
+
+    def count(self) -> int:
+        """The distinct runs of all stages so far."""
+        return len(self._first_uses(STAGES))
+
+    def rows(self, stages: Iterable[str] = STAGES) -> Iterator[Row]:
+        """The runs that these stages used, each once, in the order in which they were asked for."""
+        first_uses = self._first_uses(stages)
+        elsewhere = {key for key, _ in first_uses if key not in self._points}
+        stored = self.storage.values(elsewhere) if self.storage and elsewhere else {}
+        for (key, seed), stage in first_uses.items():
+            values = stored[key] if key in stored else self.factors.decode(self._points[key][None])[0]
+            yield Row(stage, Run(key, seed, values), self._outcomes[key, seed])
+
+    def in_memory(self) -> "RunTable":
+        """A copy of the outcomes, to which runs can be added on trial."""
+        copy = RunTable(self.factors)
+        copy._outcomes = dict(self._outcomes)
+        return copy
+
+    def _first_uses(self, stages: Iterable[str]) -> dict[RunId, str]:
+        first_uses: dict[RunId, str] = {}
+        for stage in stages:
+            for run in self._used.get(stage, ()):
+                first_uses.setdefault(run, stage)
+        return first_uses
