@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from simscreen.config.definition import Definition
-from simscreen.execution.executors import InProcess
-from simscreen.execution.executors import Dispatcher
+from simscreen.execution.backends import InProcess
+from simscreen.execution.dispatcher import Dispatcher
 from simscreen.models.loading import load_model
 from simscreen.models.model import Model
 from simscreen.runs.table import RunTable

@@ -19,8 +19,8 @@ from benchmarks.beds import RUN_COUNT_BEDS, screen_bed
 from benchmarks.cases import ROOT
 from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
-from simscreen.execution.executors import InProcess
-from simscreen.execution.executors import Dispatcher
+from simscreen.execution.backends import InProcess
+from simscreen.execution.dispatcher import Dispatcher
 from simscreen.models.loading import load_model
 from simscreen.runs.table import RunTable
 from simscreen.simulation.seam import Request, Simulator, Stream

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simscreen.config.config_file import parse
-from simscreen.execution.executors import InProcess
-from simscreen.execution.executors import Dispatcher
+from simscreen.execution.backends import InProcess
+from simscreen.execution.dispatcher import Dispatcher
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.sections import Responses, Section, Seed
 from simscreen.models.model import Model

@@ -10,8 +10,6 @@ from simscreen.models.outcomes import ChunkFailed, Outcome, RunFailed, by_respon
 from simscreen.models.spec import ModelSpec
 
 CHUNK_SECONDS = 0.25
-# Our files that call the user's code: their lines in a traceback tell the user nothing.
-_CALLERS = (__file__, str(Path(__file__).with_name("loading.py")))
 
 
 class Chunk(NamedTuple):
@@ -22,8 +20,12 @@ class Chunk(NamedTuple):
 
 
 class Model:
-    def __init__(self, function: Callable[..., Any], spec: ModelSpec) -> None:
-        self._function, self._spec = function, spec
+    """With `keep_exceptions`, a failed run's outcome holds what was raised. That cannot travel between processes."""
+
+    def __init__(self, function: Callable[..., Any], spec: ModelSpec, *, keep_exceptions: bool = False) -> None:
+        self._function = function
+        self._spec = spec
+        self._keep_exceptions = keep_exceptions
         self._columns: Any = None
 
     def run(self, chunk: Chunk) -> list[Outcome]:
@@ -33,62 +35,75 @@ class Model:
         outcomes = []
         deadline = time.perf_counter() + CHUNK_SECONDS
         for row, seed in zip(chunk.rows, chunk.seeds, strict=True):
-            inputs = dict(zip(self._spec.names, row, strict=True))
-            start = time.perf_counter()
-            try:
-                result = self._function(inputs, seed)
-                outcomes.append(self._checked(result, time.perf_counter() - start))
-            except (Exception, SystemExit) as error:
-                outcomes.append(_failure(error))
+            outcomes.append(self._run_one(dict(zip(self._spec.names, row, strict=True)), seed))
             if outcomes[-1].error or time.perf_counter() > deadline:
                 break
         return outcomes
+
+    def _run_one(self, inputs: dict[str, Any], seed: int) -> Outcome:
+        start = time.perf_counter()
+        try:
+            result = self._function(inputs, seed)
+            return self._checked(result, time.perf_counter() - start)
+        except (Exception, SystemExit) as error:
+            return self._failure(error)
 
     def _checked(self, result: Any, seconds: float) -> Outcome:
         try:
             return Outcome(checked_outputs(result, self._spec.responses), seconds)
         except RunFailed as error:
-            return _failure(error)
+            return self._failure(error)
 
     def _run_vectorized(self, chunk: Chunk) -> list[Outcome]:
+        count = len(chunk.seeds)
+        start = time.perf_counter()
+        try:
+            columns = self._call_vectorized(chunk)
+        except (Exception, SystemExit) as error:
+            failure = self._failure(error)
+            if count > 1 and not failure.hopeless:
+                raise ChunkFailed(str(failure.error)) from None
+            return [failure]
+        seconds = (time.perf_counter() - start) / count
+        results = ({name: column[row] for name, column in columns.items()} for row in range(count))
+        return [self._checked(result, seconds) for result in results]
+
+    def _call_vectorized(self, chunk: Chunk) -> dict[str, Any]:
+        """The returned arrays that have an entry per run."""
         import numpy as np
         import pandas as pd
 
         if self._columns is None:
             self._columns = pd.Index(self._spec.names)
-        count, start = len(chunk.seeds), time.perf_counter()
-        try:
-            result = self._function(pd.DataFrame(chunk.rows, columns=self._columns), np.array(chunk.seeds))
-            named = {name: np.asarray(v) for name, v in by_response(result, self._spec.responses).items()}
-            columns = {name: values for name, values in named.items() if values.shape[:1] == (count,)}
-            if wrong := [name for name in self._spec.responses if name in named and name not in columns]:
-                cause = (
-                    f"returned shape {named[wrong[0]].shape} for '{wrong[0]}', not one value for each of {count} runs"
-                )
+        count = len(chunk.seeds)
+        result = self._function(pd.DataFrame(chunk.rows, columns=self._columns), np.array(chunk.seeds))
+        arrays = {name: np.asarray(value) for name, value in by_response(result, self._spec.responses).items()}
+        columns = {name: array for name, array in arrays.items() if array.shape[:1] == (count,)}
+        for name in self._spec.responses:
+            if name in arrays and name not in columns:
+                cause = f"returned shape {arrays[name].shape} for '{name}', not one value for each of {count} runs"
                 raise RunFailed(cause, hopeless=True)
-        except (Exception, SystemExit) as error:
-            failure = _failure(error)
-            if count > 1 and not failure.hopeless:
-                raise ChunkFailed(str(failure.error)) from None
-            return [failure]
-        seconds = (time.perf_counter() - start) / count
-        return [self._checked({name: v[i] for name, v in columns.items()}, seconds) for i in range(count)]
+        return columns
 
-
-def _failure(error: BaseException) -> Outcome:
-    if isinstance(error, RunFailed):
-        return Outcome({}, error=str(error), hopeless=error.hopeless)
-    return Outcome({}, error=f"raised {describe_exception(error)}")
+    def _failure(self, error: BaseException) -> Outcome:
+        if isinstance(error, RunFailed):
+            return Outcome({}, error=str(error), hopeless=error.hopeless)
+        exception = error if self._keep_exceptions else None
+        return Outcome({}, error=f"raised {describe_exception(error)}", exception=exception)
 
 
 def describe_exception(error: BaseException) -> str:
     """The exception, where the user's function met it, and where it was raised."""
-    frames = [
+    places = [
         f"{Path(frame.filename).name}, line {frame.lineno}"
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename not in _CALLERS
-        and not frame.filename.startswith("<frozen")
-        and "importlib" not in frame.filename
+        if _is_users(frame.filename)
     ]
-    where = f" (in {', then '.join(dict.fromkeys([frames[0], frames[-1]]))})" if frames else ""
+    first_and_last = dict.fromkeys(places[:1] + places[-1:])
+    where = f" (in {', then '.join(first_and_last)})" if places else ""
     return f"{type(error).__name__}: {str(error)[:2000]}{where}"
+
+
+def _is_users(filename: str) -> bool:
+    is_ours = Path(filename).parent == Path(__file__).parent
+    return not (is_ours or filename.startswith("<frozen") or "importlib" in filename)

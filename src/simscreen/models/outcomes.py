@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     error: str | None = None
     error_output: str = ""
     hopeless: bool = False
+    exception: BaseException | None = None
 
 
 class RunFailed(Exception):

@@ -15,7 +15,7 @@ from simscreen.config.config import Config
 from simscreen.config.config_file import parse
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.execution.executors import LocalPool
+from simscreen.execution.backends import LocalPool
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder

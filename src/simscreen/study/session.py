@@ -11,8 +11,8 @@ from pathlib import Path
 from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.execution.executors import Backend, LocalPool
-from simscreen.execution.executors import Dispatcher
+from simscreen.execution.backends import Backend, LocalPool
+from simscreen.execution.dispatcher import Dispatcher
 from simscreen.execution.failures import RunsFailed
 from simscreen.execution.manual import ManualExecutor, SheetLayout
 from simscreen.models.model_files import ModelFiles
