@@ -9,6 +9,7 @@ from benchmarks.cases import AMPLIFIER, WATER_3H, WATER_24H
 from benchmarks.pages import command_line, in_parallel, publish, table
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
+from simscreen.validation.results import Validation
 from simscreen.validation.validate import validate
 
 TRIALS, SEEDS = 500, 10
@@ -26,8 +27,8 @@ BEDS: dict[str, tuple[int, list[float], Callable[..., np.ndarray] | None]] = {
 CASES = [AMPLIFIER, WATER_3H, WATER_24H]
 
 
-def trial(bed: str, situation: str, seed: int) -> tuple[dict, str | None]:
-    """Validation's summary, and the factor that screening missed, if any."""
+def trial(bed: str, situation: str, seed: int) -> tuple[Validation, str | None]:
+    """Validation's result, and the factor that screening missed, if any."""
     count, small, noise = BEDS[bed]
     rng = np.random.default_rng([seed, count])
     model = Polynomial(scattered(rng, count, [8.0, 8, 6, 5, 4, *small]), noise)
@@ -41,38 +42,38 @@ def trial(bed: str, situation: str, seed: int) -> tuple[dict, str | None]:
     else:
         signs[victim] *= -1
         answer = screen_bed(model, [(2, 4)], seed, signs, method="msb")[0]
-    summary = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6)).summary
-    return summary, None if victim in answer.ranked else answer.factors.names[victim]
+    validation = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6))
+    return validation, None if victim in answer.ranked else answer.factors.names[victim]
 
 
 def on_bed(bed: str) -> list[str]:
     right, missed = ([trial(bed, situation, seed) for seed in range(TRIALS)] for situation in ("right", "missed"))
     return [
         bed,
-        f"{np.mean([summary['verdict'] == 'reject' for summary, _ in right]):.3f}",
-        f"{np.mean([summary['verdict'] == 'reject' and name in summary['suspects'] for summary, name in missed]):.3f}",
-        f"{np.mean([summary['audit']['runs'] for summary, _ in right]):.0f}",
+        f"{np.mean([validation.verdict == 'reject' for validation, _ in right]):.3f}",
+        f"{np.mean([validation.verdict == 'reject' and name in validation.suspects for validation, name in missed]):.3f}",
+        f"{np.mean([validation.audit.runs for validation, _ in right]):.0f}",
     ]
 
 
 def with_a_wrong_sign(bed: str) -> list[str]:
     trials = [trial(bed, "wrong sign", seed) for seed in range(TRIALS // 2)]
-    hidden = [name in summary["suspects"] for summary, name in trials if name]
-    rejected = np.mean([summary["verdict"] == "reject" for summary, _ in trials])
+    hidden = [name in validation.suspects for validation, name in trials if name]
+    rejected = np.mean([validation.verdict == "reject" for validation, _ in trials])
     return [bed, str(len(trials)), f"{rejected:.3f}", str(len(hidden)), str(sum(hidden))]
 
 
 def on_case(index: int) -> list[str]:
     case = CASES[index]
-    result = case.screen(case.simulator(1), signs=True, method="msb")
-    runs = [validate(result, ValidationConfig(), case.simulator(s)).summary for s in range(1, SEEDS + 1)]
-    suspects = [name for summary in runs for name in summary["suspects"]]
+    result = case.screen(case.simulator(1)[0], signs=True, method="msb")
+    runs = [validate(result, ValidationConfig(), case.simulator(s)[0]) for s in range(1, SEEDS + 1)]
+    suspects = [name for validation in runs for name in validation.suspects]
     return [
         case.name,
         ", ".join(sorted(case.errors(result.important)[0])) or "none",
-        f"{sum(summary['verdict'] == 'reject' for summary in runs)} of {SEEDS}",
+        f"{sum(validation.verdict == 'reject' for validation in runs)} of {SEEDS}",
         ", ".join(f"{name} ({suspects.count(name)})" for name in sorted(set(suspects))) or "none",
-        f"{np.mean([summary['audit']['runs'] for summary in runs]):.0f}",
+        f"{np.mean([validation.audit.runs for validation in runs]):.0f}",
     ]
 
 

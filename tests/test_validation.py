@@ -17,16 +17,16 @@ def normality(noise, seed=1):
 
 def test_normality_is_shapiro_wilk_and_warns_with_advice():
     result = normality(skewed)
-    test = result["responses"]["y"]
-    assert (test["W"], test["p"]) == pytest.approx(tuple(stats.shapiro(test["values"])))
-    assert "lengthen the run" in result["warnings"][0]
-    assert 2 <= sum(bool(normality(normal(1), seed)["warnings"]) for seed in range(200)) <= 21
+    test = result.responses["y"]
+    assert (test.W, test.p) == pytest.approx(tuple(stats.shapiro(test.values)))
+    assert "lengthen the run" in result.warnings[0]
+    assert 2 <= sum(bool(normality(normal(1), seed).warnings) for seed in range(200)) <= 21
 
 
 def test_a_stochastic_model_that_returns_constants_is_noticed_early():
     result = normality(normal(0))
-    assert "`deterministic: true`" in result["warnings"][0]
-    assert result["replications"] < 100
+    assert "`deterministic: true`" in result.warnings[0]
+    assert result.replications < 100
 
 
 def test_a_deterministic_model_that_does_not_repeat_is_noticed(tmp_path):
@@ -41,7 +41,7 @@ def test_a_deterministic_model_that_does_not_repeat_is_noticed(tmp_path):
 def validated(effects, important, noise=None, terms=(), signs=None, **options):
     model = Polynomial(np.array(effects, dtype=float), noise, list(terms))
     answer = given_answer(model, np.isin(np.arange(len(effects)), important), [(2, 4)], signs)
-    return validate(answer, ValidationConfig(**options), BedSimulator(model, 1)).summary
+    return validate(answer, ValidationConfig(**options), BedSimulator(model, 1))
 
 
 @pytest.mark.parametrize("important", [0, 1, 3, 25, 30])
@@ -49,32 +49,32 @@ def test_a_right_answer_on_a_quadratic_passes(important):
     result = validated(
         [6] * important + [0] * (30 - important), range(important), terms=[((0, 0), 3.0)] * (important > 0)
     )
-    assert result["verdict"] == "pass"
-    assert not important or result["test1"]["responses"]["y1"]["second_order"]["r2"] == pytest.approx(1)
+    assert result.verdict == "pass"
+    assert not important or result.test1.responses["y1"].second_order.r2 == pytest.approx(1)
 
 
 def test_small_effects_and_curvature_only_call_for_caution():
     many_small = validated([9] + [1.9] * 80, [0])
-    assert (many_small["verdict"], many_small["test1"]["rejected"]) == ("caution", True)
+    assert (many_small.verdict, many_small.test1.rejected) == ("caution", True)
     curved = validated([9] + [0] * 9, [0], normal(1), [((4, 4), 6.0)])
-    assert (curved["verdict"], curved["test2"]["rejected"], curved["test3"]["rejected"]) == ("caution", True, True)
+    assert (curved.verdict, curved.test2.rejected, curved.test3.rejected) == ("caution", True, True)
 
 
 def test_a_large_miss_hides_from_test_2_but_not_from_the_audit():
     result = validated([9, 8] + [0] * 50, [0], normal(1))
-    assert not result["test2"]["responses"]["y1"]["first_order"]["rejected"]
-    assert (result["verdict"], result["suspects"]) == ("reject", ["x2"])
-    assert result["config_change"] == {"screening": {"method": "sparse"}}
+    assert not result.test2.responses["y1"].first_order.rejected
+    assert (result.verdict, result.suspects) == ("reject", ["x2"])
+    assert result.config_change == {"screening": {"method": "sparse"}}
 
 
 def test_without_the_audit_test_2_still_rejects_a_gross_miss():
-    assert validated([9, 30, 0, 0], [0], normal(1), audit=False)["verdict"] == "reject"
+    assert validated([9, 30, 0, 0], [0], normal(1), audit=False).verdict == "reject"
 
 
 def test_any_one_wrong_sign_of_an_important_factor_rejects():
     result = validated([9, -8, 7, 0], [0, 1, 2], normal(1), signs=np.ones((4, 1), dtype=np.int8))
-    assert result["verdict"] == "reject"
-    assert [found["name"] for found in result["test1"]["signs"]["contradicted"]] == ["x2"]
+    assert result.verdict == "reject"
+    assert [found.name for found in result.test1.signs.contradicted] == ["x2"]
 
 
 def test_cancelling_effects_are_caught_after_real_screening():
@@ -83,16 +83,15 @@ def test_cancelling_effects_are_caught_after_real_screening():
     model = Polynomial(effects, normal(1))
     result = screen_bed(model, [(2, 4)], 1, np.ones((64, 1), dtype=np.int8))[0]
     assert result.important == ["x41"]
-    assert sorted(validate(result, ValidationConfig(), BedSimulator(model, 2)).summary["suspects"]) == ["x11", "x12"]
+    assert sorted(validate(result, ValidationConfig(), BedSimulator(model, 2)).suspects) == ["x11", "x12"]
 
 
 @pytest.mark.parametrize("bed", ["100 factors, sd 5", "100 factors, 90 of them at delta0"])
 def test_audit_rates(bed):
     most = stats.binom.ppf(0.999, 60, 0.05)
-    assert sum(audit.trial(bed, "right", seed)[0]["verdict"] == "reject" for seed in range(60)) <= most
+    assert sum(audit.trial(bed, "right", seed)[0].verdict == "reject" for seed in range(60)) <= most
     assert (
-        sum(name not in result["suspects"] for result, name in (audit.trial(bed, "missed", s) for s in range(60)))
-        <= most
+        sum(name not in result.suspects for result, name in (audit.trial(bed, "missed", s) for s in range(60))) <= most
     )
 
 

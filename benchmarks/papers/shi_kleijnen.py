@@ -45,11 +45,11 @@ def first_order(number: int, trials: int = MACROREPLICATIONS) -> dict[str, float
         test1 = check_predictions(answer, ALPHA, requests, simulator.run_all(requests))
         runs = simulator.runs
         tests = extremes.check(ALPHA, simulator.run_all(extremes.requests()))
-        rejected = [any(own["first_order"]["rejected"] for own in test["responses"].values()) for test in tests]
-        rejections.append([test1["rejected"], *rejected])
+        rejected = [any(own.first_order.rejected for own in test.responses.values()) for test in tests]
+        rejections.append([test1.rejected, *rejected])
     return {
         **dict(zip(("rate1", "rate2", "rate3"), np.mean(rejections, axis=0), strict=True)),
-        **{"runs1": runs, "runs2": tests[0]["points"] * REPLICATIONS, "runs3": tests[1]["points"] * REPLICATIONS},
+        **{"runs1": runs, "runs2": tests[0].points * REPLICATIONS, "runs3": tests[1].points * REPLICATIONS},
     }
 
 
@@ -67,7 +67,7 @@ def second_order(case: int, c: float, count: int, trials: int = MACROREPLICATION
     tests = [extremes.check(ALPHA, simulator.run_all(extremes.requests()))[0] for simulator in simulators]
     shift = matrix.sum() / (SD * np.sqrt(1.5 / REPLICATIONS))
     theory = stats.ncf.sf(stats.t.isf(ALPHA / 2, REPLICATIONS - 1) ** 2, 1, REPLICATIONS - 1, max(shift**2, 1e-9))
-    return float(np.mean([test["responses"]["y1"]["second_order"]["rejected"] for test in tests])), float(theory)
+    return float(np.mean([test.responses["y1"].second_order.rejected for test in tests])), float(theory)
 
 
 def saving(subject: int) -> list[str]:

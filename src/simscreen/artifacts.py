@@ -1,6 +1,7 @@
 """Versioned JSON and CSV files, written atomically."""
 
 import csv
+import dataclasses
 import io
 import json
 import math
@@ -35,9 +36,14 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def plain(value: Any) -> Any:
-    """The value in strict JSON's types: no numpy, and null for NaN and infinity."""
+    """The value in strict JSON's types: no numpy, and null for NaN and infinity.
+
+    A dataclass becomes a dict of its fields. A field whose default is None is left out while it is None.
+    """
     if hasattr(value, "tolist"):
         value = value.tolist()
+    elif hasattr(value, "__dataclass_fields__"):
+        value = _present_fields(value)
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -45,6 +51,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
+
+
+def _present_fields(result: Any) -> dict[str, object]:
+    return {
+        field.name: getattr(result, field.name)
+        for field in dataclasses.fields(result)
+        if field.default is not None or getattr(result, field.name) is not None
+    }
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -1,6 +1,12 @@
-"""The audit: a second search among the dropped factors, which uses no signs. docs/methods.md explains it."""
+"""The audit: a second search among the dropped factors, which uses no signs.
 
-from typing import Any
+It is this project's own test. Its two steps use the experiments of the method `sparse`: a wide search picks a few
+candidates, and an orthogonal design then measures them.
+
+References
+----------
+docs/methods.md, "The audit".
+"""
 
 import numpy as np
 
@@ -9,107 +15,159 @@ from simscreen.screening.findings import Status
 from simscreen.screening.regression.decisions import Estimates
 from simscreen.screening.regression.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Request, Simulator, Stream
+from simscreen.validation.results import AuditResult, Suspect
 
-_CANDIDATES = 10
-_MISS = 0.01  # the chance, at each look, of clearing an effect of the size that the audit is after
+_MOST_CANDIDATES = 10
+_MISS_RATE = 0.01  # the chance, at each look, of clearing an effect of the size that the audit is after
 _LEAST_BUDGET = 1_000
+# The effects that the audit is after, as multiples of delta1.
+_USUAL_TARGET = 2
+_STRICT_TARGET = 1.25
 
 
 class Audit:
-    """Names a suspect only on fresh runs, so the search for candidates cannot cause a false alarm."""
+    """Names a suspect only on fresh runs, so the search for candidates cannot cause a false alarm.
+
+    Undecided factors stay at their centre. The others are the columns of the audit's designs.
+    """
 
     def __init__(self, answer: Answer, alpha: float, simulator: Simulator) -> None:
-        self._answer, self._alpha, self._simulator = answer, alpha, simulator
-        status = answer.findings.factor_status
-        self._varied = np.flatnonzero(status != Status.UNDECIDED)
-        self._dropped = status[self._varied] == Status.UNIMPORTANT
-        self._pairs = Pairs(simulator, Stream.AUDIT, len(self._varied), self._embed)
-        self._search = WideSearch(self._pairs, always=np.flatnonzero(~self._dropped))
-        self._first_rows = whole_batches(max(self._search.least_rows, int(np.sum(~self._dropped)) + 2 * SPARE_ROWS))
+        self._answer = answer
+        self._alpha = alpha
+        self._simulator = simulator
         self._midpoint = (answer.delta0 + answer.delta1) / 2
+        status = answer.findings.factor_status
+        self._factor_of_column = np.flatnonzero(status != Status.UNDECIDED)
+        self._is_dropped = status[self._factor_of_column] == Status.UNIMPORTANT
+        self._kept = np.flatnonzero(~self._is_dropped)
+        self._pairs = Pairs(simulator, Stream.AUDIT, len(self._factor_of_column), self._full_points)
+        self._search = WideSearch(self._pairs, always=self._kept)
+        self._first_rows = whole_batches(max(self._search.least_rows, len(self._kept) + 2 * SPARE_ROWS))
 
-    def _embed(self, points: np.ndarray) -> np.ndarray:
-        complete = len(self._varied) == len(self._answer.factors)
-        return points if complete else self._answer.at_centre(self._varied, points)
+    def _full_points(self, points: np.ndarray) -> np.ndarray:
+        if len(self._factor_of_column) == len(self._answer.factors):
+            return points
+        return self._answer.at_centre(self._factor_of_column, points)
 
     def first_request(self) -> Request:
+        """The runs that `run` begins with, so that they can join another batch."""
         return self._search.preview(self._first_rows)
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> AuditResult:
         self._simulator.budget = self._simulator.runs + max(_LEAST_BUDGET, 2 * self._answer.runs)
         try:
-            candidates, conclusive = self._find_candidates()
+            candidates, search_finished = self._find_candidates()
             self._simulator.budget += max(_LEAST_BUDGET, self._answer.runs)
-            suspects, settled = self._confirm(candidates) if candidates.size else ([], True)
+            suspects, confirmation_finished = self._confirm(candidates)
         finally:
             self._simulator.budget = None
-        return {
-            "rejected": bool(suspects),
-            "suspects": sorted(suspects, key=lambda suspect: -abs(suspect["effect"]) / suspect["delta1"]),
-            "conclusive": conclusive and settled,
-            "candidates": [self._answer.factors.names[i] for i in self._varied[candidates]],
-            "runs": 2 * self._pairs.count,
-        }
+        return AuditResult(
+            rejected=bool(suspects),
+            suspects=sorted(suspects, key=lambda suspect: -abs(suspect.effect) / suspect.delta1),
+            conclusive=search_finished and confirmation_finished,
+            candidates=[self._answer.factors.names[i] for i in self._factor_of_column[candidates]],
+            runs=2 * self._pairs.count,
+        )
 
     def _find_candidates(self) -> tuple[np.ndarray, bool]:
-        """Search until few dropped factors could still have twice delta1; or 1.25 times, given cause for doubt."""
-        delta1, rows, doubt = self._answer.delta1, self._first_rows, bool(self._answer.contradictions)
-        size = reach = np.zeros((len(self._varied), len(delta1)))
-        possible = self._dropped
+        """The columns that deserve a closer look, and whether all others were cleared.
+
+        A dropped factor is cleared once, on every response,
+
+            |effect| + t(1%) x standard error < target x delta1
+
+        The design grows until few factors are neither cleared nor plainly active. The target is the strict one if
+        there is cause to doubt screening's assumptions.
+        """
+        delta1 = self._answer.delta1
+        columns = len(self._factor_of_column)
+        in_doubt = bool(self._answer.contradictions)
+        size = np.zeros((columns, len(delta1)))
+        upper_bound = np.zeros_like(size)
+        uncleared = self._is_dropped
+        rows = self._first_rows
         while self._search.grow(rows):
             estimates = self._search.estimates()
-            size = np.abs(np.column_stack([own.effect for own in estimates]))
-            reach = size + np.column_stack([own.margin(_MISS) for own in estimates])
-            doubt = doubt or self._disagrees(estimates)
-            possible = self._dropped & (reach >= (1.25 if doubt else 2) * delta1).any(axis=1)
-            clear = (size > np.column_stack([own.margin(_MISS / len(size)) for own in estimates])).any(axis=1)
-            if np.count_nonzero(possible & ~clear) <= _CANDIDATES / 2:
+            size = np.abs(np.column_stack([estimate.effect for estimate in estimates]))
+            upper_bound = size + _margins(estimates, _MISS_RATE)
+            in_doubt = in_doubt or self._contradicts_screening(estimates)
+            target = _STRICT_TARGET if in_doubt else _USUAL_TARGET
+            uncleared = self._is_dropped & (upper_bound >= target * delta1).any(axis=1)
+            active = (size > _margins(estimates, _MISS_RATE / columns)).any(axis=1)
+            if np.count_nonzero(uncleared & ~active) <= _MOST_CANDIDATES / 2:
                 break
             rows = self._search.next_size(np.inf)
-        likely = self._dropped & ((size > self._midpoint) & (reach >= delta1)).any(axis=1)
-        ranked = np.lexsort([-(size / delta1).max(axis=1), ~possible])
-        return np.sort(ranked[(possible | likely)[ranked]][:_CANDIDATES]), bool(possible.sum() <= _CANDIDATES)
 
-    def _disagrees(self, estimates: list[Estimates]) -> bool:
-        """Whether screening mismeasured an important factor, as it does when its assumptions fail."""
-        found, kept = self._answer.findings, np.flatnonzero(~self._dropped)
-        low, high = found.ci_low[self._varied[kept]], found.ci_high[self._varied[kept]]
-        for r, own in enumerate(estimates if kept.size else []):
-            slack = own.margin(_MISS / kept.size)[kept] + self._answer.delta0[r]
-            if ((own.effect[kept] < low[:, r] - slack) | (own.effect[kept] > high[:, r] + slack)).any():
+        likely = self._is_dropped & ((size > self._midpoint) & (upper_bound >= delta1)).any(axis=1)
+        relative_size = (size / delta1).max(axis=1)
+        ranked = np.lexsort([-relative_size, ~uncleared])  # the uncleared first, and then the largest
+        candidates = ranked[(uncleared | likely)[ranked]][:_MOST_CANDIDATES]
+        return np.sort(candidates), bool(uncleared.sum() <= _MOST_CANDIDATES)
+
+    def _contradicts_screening(self, estimates: list[Estimates]) -> bool:
+        """Whether screening mismeasured an important factor, as it does when its assumptions fail.
+
+        That is so if the new estimate lies outside screening's interval by more than its own margin plus delta0.
+        """
+        if not self._kept.size:
+            return False
+        factors = self._factor_of_column[self._kept]
+        low = self._answer.findings.ci_low[factors]
+        high = self._answer.findings.ci_high[factors]
+        for r, estimate in enumerate(estimates):
+            effect = estimate.effect[self._kept]
+            slack = estimate.margin(_MISS_RATE / self._kept.size)[self._kept] + self._answer.delta0[r]
+            if ((effect < low[:, r] - slack) | (effect > high[:, r] + slack)).any():
                 return True
         return False
 
-    def _confirm(self, candidates: np.ndarray) -> tuple[list[dict[str, Any]], bool]:
-        """A suspect is estimated at delta1 or more, and is significantly above the midpoint."""
+    def _confirm(self, candidates: np.ndarray) -> tuple[list[Suspect], bool]:
+        """The suspects among the candidates, and whether the budget sufficed to tell.
+
+        On fresh runs, a suspect has
+
+            |effect| >= delta1   and   |effect| - t(tail) x standard error > (delta0 + delta1) / 2
+
+        where tail = alpha / (2 x candidates x responses), by Bonferroni's inequality. The design grows by half while
+        there is no suspect, and some candidate is measured coarsely and could still reach the strict target.
+        """
+        if not candidates.size:
+            return [], True
         delta1 = self._answer.delta1
         # The important factors are in the design too, so that they add no noise.
-        kept = np.flatnonzero(~self._dropped)[: 2 * BATCH]
-        confirmation = Confirmation(self._pairs, np.concatenate([candidates, kept]))
-        finest = np.maximum((delta1 - self._midpoint) / 2.5, delta1 / 10)
+        confirmation = Confirmation(self._pairs, np.concatenate([candidates, self._kept[: 2 * BATCH]]))
+        small_enough_error = np.maximum((delta1 - self._midpoint) / 2.5, delta1 / 10)
         tail = self._alpha / (2 * candidates.size * len(delta1))
-        pairs, suspects = Confirmation.least_pairs(len(confirmation.survivors)), []
+        pairs = Confirmation.least_pairs(len(confirmation.survivors))
         while confirmation.grow(pairs):
-            open_question = False
-            for r, own in enumerate(confirmation.estimates()):
-                size, margin = np.abs(own.effect), own.margin(tail)
-                for i, factor in enumerate(self._varied[candidates]):
+            suspects = []
+            needs_more_runs = False
+            for r, estimate in enumerate(confirmation.estimates()):
+                size = np.abs(estimate.effect)
+                margin = estimate.margin(tail)
+                upper_bound = size + estimate.margin(self._alpha)
+                for i, factor in enumerate(self._factor_of_column[candidates]):
                     if size[i] >= delta1[r] and size[i] - margin[i] > self._midpoint[r]:
-                        suspects.append(self._suspect(int(factor), r, own.effect[i], margin[i]))
-                    elif size[i] + own.margin(self._alpha)[i] > 1.25 * delta1[r] and own.error[i] > finest[r]:
-                        open_question = True
-            if suspects or not open_question:
+                        suspects.append(self._suspect(int(factor), r, estimate.effect[i], margin[i]))
+                    elif upper_bound[i] > _STRICT_TARGET * delta1[r] and estimate.error[i] > small_enough_error[r]:
+                        needs_more_runs = True
+            if suspects or not needs_more_runs:
                 return suspects, True
             pairs = whole_batches(confirmation.pairs / 2)
-        return suspects, False
+        return [], False
 
-    def _suspect(self, factor: int, response: int, effect: float, margin: float) -> dict[str, Any]:
-        return {
-            "name": self._answer.factors.names[factor],
-            "response": self._answer.responses[response],
-            "effect": effect,
-            "ci_low": effect - margin,
-            "ci_high": effect + margin,
-            "delta1": self._answer.delta1[response],
-            "against_stated_sign": bool(effect * self._answer.factors.signs[factor, response] < 0),
-        }
+    def _suspect(self, factor: int, response: int, effect: float, margin: float) -> Suspect:
+        return Suspect(
+            name=self._answer.factors.names[factor],
+            response=self._answer.responses[response],
+            effect=effect,
+            ci_low=effect - margin,
+            ci_high=effect + margin,
+            delta1=self._answer.delta1[response],
+            against_stated_sign=bool(effect * self._answer.factors.signs[factor, response] < 0),
+        )
+
+
+def _margins(estimates: list[Estimates], tail: float) -> np.ndarray:
+    """The one-sided margins of error, as column x response."""
+    return np.column_stack([estimate.margin(tail) for estimate in estimates])

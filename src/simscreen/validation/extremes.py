@@ -1,7 +1,10 @@
-"""Tests 2 and 3 of Shi and Kleijnen: what do the unimportant factors do when they all pull one way?"""
+"""Tests 2 and 3 of Shi and Kleijnen: what do the dropped factors do when they all pull one way?
+
+A response's two *extremes* are the point where every dropped factor raises it, and the opposite point. Test 2 runs
+these. Test 3 gets the same estimates from *input groups*: sets of factors whose signs relate the responses alike.
+"""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,95 +13,162 @@ from simscreen.screening.bifurcation.levels import level_points, orientation_of,
 from simscreen.screening.findings import ROUNDING, Status
 from simscreen.simulation.seam import Request, Stream, half_differences, replicated
 from simscreen.stats.student import mean_and_error
-from simscreen.validation.studentised import Comparison, exceeds
+from simscreen.validation.results import Comparison, ExtremesTest, ResponseExtremes, Skipped
+from simscreen.validation.studentised import exceeds
 
 
 def first_order(sums: np.ndarray, threshold: float, tail: float, rounding: float = 0.0) -> Comparison:
-    """Their equation (21), from each replication's estimate of the summed effects."""
-    mean, error = map(float, mean_and_error(sums))
-    return exceeds(mean, error, threshold, tail, len(sums) - 1, rounding)
+    """Is the sum of the dropped factors' effects above `threshold`? `sums` has an estimate d per replication.
+
+        t = (mean(d) - threshold) / (s(d) / sqrt(m))
+
+    for m replications. With k dropped factors, the paper's threshold is k x delta0.
+
+    References
+    ----------
+    Shi and Kleijnen (2017), equations (20) and (21).
+    """
+    mean, error = mean_and_error(sums)
+    return exceeds(float(mean), float(error), threshold, tail, len(sums) - 1, rounding)
 
 
-def second_order(sums: np.ndarray, delta0: float, tail: float, rounding: float = 0.0) -> Comparison:
-    """Their equation (27), two-sided. Without noise any curvature would count, so it must exceed delta0."""
-    mean, error = map(float, mean_and_error(sums))
-    test = exceeds(abs(mean), error, delta0 if error <= rounding else 0.0, tail / 2, len(sums) - 1, rounding)
-    return replace(test, estimate=mean)
+def second_order(curvatures: np.ndarray, delta0: float, tail: float, rounding: float = 0.0) -> Comparison:
+    """Do the dropped factors bend the response? `curvatures` has an estimate d0 per replication.
+
+        t = |mean(d0)| / (s(d0) / sqrt(m))
+
+    for m replications; the test is two-sided. Without noise any curvature would count, so it must then exceed delta0.
+
+    References
+    ----------
+    Shi and Kleijnen (2017), equations (26) and (27).
+    """
+    mean, error = mean_and_error(curvatures)
+    threshold = delta0 if error <= rounding else 0.0
+    test = exceeds(abs(float(mean)), float(error), threshold, tail / 2, len(curvatures) - 1, rounding)
+    return replace(test, estimate=float(mean))
 
 
 class Extremes:
-    """The important and undecided factors stay at their centre."""
+    """The designs of tests 2 and 3, and their analysis. The important and undecided factors stay at their centre."""
 
     def __init__(self, answer: Answer, replications: int) -> None:
-        self._answer, self._replications = answer, replications
-        self._unimportant = answer.having(Status.UNIMPORTANT)
-        stated = answer.factors.signs[self._unimportant]
-        estimated = np.where(answer.findings.effect[self._unimportant] < 0, -1, 1)
+        self._answer = answer
+        self._replications = replications
+        self._dropped = answer.having(Status.UNIMPORTANT)
+        stated = answer.factors.signs[self._dropped]
+        estimated = np.where(answer.findings.effect[self._dropped] < 0, -1, 1)
         self._signs = np.where(stated != 0, stated, estimated).astype(np.int8)
-        self._order, self._bounds = sort_into_input_groups(self._signs, np.zeros(len(stated)))
-        self.groups = len(self._bounds) - 1
+        self._order, self._boundaries = sort_into_input_groups(self._signs, np.zeros(len(stated)))
+        self._groups = len(self._boundaries) - 1
         # With more groups than this, test 3 only pays more for the same estimates as test 2.
-        self._run_test3 = self.groups <= 2 * len(answer.responses)
+        self._run_test3 = self._groups <= 2 * len(answer.responses)
 
     def requests(self) -> list[Request]:
-        """The centre, each response's extremes, and the boundaries of the input groups."""
-        if not self._unimportant.size:
+        """The centre, each response's extremes, and the boundaries of the input groups; each with its mirror."""
+        if not self._dropped.size:
             return []
-        factors = self._answer.factors.take(self._unimportant)
+        factors = self._answer.factors.take(self._dropped)
         # A rounded factor has no middle. Averaged with its mirror, its main effect cannot pass for curvature.
-        designs = [np.array([factors.centre, factors.snap(-factors.centre[None])[0]]), _mirrored(self._signs.T)]
+        mirrored_centre = factors.snap(-factors.centre[None])[0]
+        designs = [np.array([factors.centre, mirrored_centre]), _with_mirrors(self._signs.T)]
         if self._run_test3:
-            corners = [(level, 1) for level in self._bounds[1:].tolist()]
-            designs.append(_mirrored(level_points(self._order, orientation_of(self._signs), corners)))
-        points = [self._answer.at_centre(self._unimportant, design) for design in designs]
-        return [replicated(own, self._replications, Stream.EXTREMES) for own in points]
+            corners = [(level, 1) for level in self._boundaries[1:].tolist()]
+            designs.append(_with_mirrors(level_points(self._order, orientation_of(self._signs), corners)))
+        return [
+            replicated(self._answer.at_centre(self._dropped, design), self._replications, Stream.EXTREMES)
+            for design in designs
+        ]
 
     def centre_offset(self, outputs: list[np.ndarray]) -> np.ndarray:
-        """Per response, what the dropped factors add at their centre, where a two-label one is at its high label."""
+        """Per response, what the dropped factors add at their centre, where a two-label one is at its high label.
+
+        It is (w(centre) - w(mirrored centre)) / 2, and counts as zero within two standard errors.
+        """
         if not outputs:
             return np.zeros(len(self._answer.responses))
         mean, error = mean_and_error(half_differences(outputs[0])[0])
         return np.where(np.abs(mean) > 2 * error, mean, 0.0)
 
-    def check(self, alpha: float, outputs: list[np.ndarray]) -> tuple[dict[str, Any], dict[str, Any]]:
-        if not outputs:
-            return (skipped("No factor was dropped."),) * 2
-        centre, rounding = outputs[0].mean(axis=0), ROUNDING * np.abs(outputs[1]).max(axis=(0, 1))
-        high, low = (np.diagonal(side, axis1=0, axis2=2) for side in np.split(outputs[1], 2))
-        curvature = (high + low) / 2 - centre
-        test2 = self._tests((high - low) / 2, curvature, alpha, rounding) | {"points": len(outputs[1])}
-        if not self._run_test3:
-            return test2, skipped(f"With {self.groups} input groups it would cost more than test 2, and add nothing.")
-        levels, mirrors = np.split(outputs[2], 2)
-        cumulative = (levels - mirrors) / 4
-        by_group = np.diff(cumulative, axis=0, prepend=-cumulative[-1:])  # level 0 mirrors the last level
-        directions = (self._signs * orientation_of(self._signs)[:, None])[self._order[self._bounds[:-1]]]
-        curvature = curvature.copy()
-        for r, own in enumerate(directions.T):
-            changes = np.flatnonzero(np.diff(own))
-            if len(changes) <= 1:  # a "special boundary", whose two points are this response's extremes
-                boundary = changes[0] if len(changes) else -1
-                curvature[:, r] = (levels[boundary, :, r] + mirrors[boundary, :, r]) / 2 - centre[:, r]
-        test3 = self._tests(np.einsum("gmr,gr->mr", by_group, directions), curvature, alpha, rounding)
-        return test2, test3 | {"points": len(outputs[2]), "input_groups": self.groups}
+    def check(self, alpha: float, outputs: list[np.ndarray]) -> tuple[ExtremesTest | Skipped, ExtremesTest | Skipped]:
+        """Tests 2 and 3, from the outputs w of `requests`. Test 2 estimates, per replication and response,
 
-    def _tests(self, sums: np.ndarray, curvature: np.ndarray, alpha: float, rounding: np.ndarray) -> dict[str, Any]:
-        answer, count, tail = self._answer, len(self._unimportant), alpha / len(self._answer.responses)
-        responses: dict[str, dict[str, Any]] = {
-            name: {
-                "first_order": first_order(sums[:, r], count * answer.delta0[r], tail, rounding[r]).record(),
-                "second_order": second_order(curvature[:, r], answer.delta0[r], tail, rounding[r]).record(),
-                "above_delta1": first_order(sums[:, r], count * answer.delta1[r], tail, rounding[r]).rejected,
-            }
+            summed effects  d = (w(high) - w(low)) / 2
+            curvature      d0 = (w(high) + w(low)) / 2 - w(centre)
+
+        References
+        ----------
+        Shi and Kleijnen (2017), section 3.2, equations (16) and (24).
+        """
+        if not outputs:
+            nothing_dropped = Skipped(skipped="No factor was dropped.")
+            return nothing_dropped, nothing_dropped
+        at_centres, at_extremes = outputs[:2]
+        centre = at_centres.mean(axis=0)
+        rounding = ROUNDING * np.abs(at_extremes).max(axis=(0, 1))
+        # Point r of each half is an extreme of response r, so only the diagonal is of use.
+        high, low = (np.diagonal(half, axis1=0, axis2=2) for half in np.split(at_extremes, 2))
+        sums = (high - low) / 2
+        curvatures = (high + low) / 2 - centre
+        test2 = self._test(sums, curvatures, alpha, rounding, points=len(at_extremes))
+        if not self._run_test3:
+            reason = f"With {self._groups} input groups it would cost more than test 2, and add nothing."
+            return test2, Skipped(skipped=reason)
+        at_boundaries = outputs[2]
+        sums, curvatures = self._estimates_by_group(at_boundaries, centre, curvatures)
+        test3 = self._test(sums, curvatures, alpha, rounding, points=len(at_boundaries))
+        return test2, replace(test3, input_groups=self._groups)
+
+    def _estimates_by_group(
+        self, at_boundaries: np.ndarray, centre: np.ndarray, test2_curvatures: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Test 3's summed effects and curvatures, each as replication x response.
+
+        With w(p) the output when groups 1 to p are high, and w(-p) that at its mirror point, group p has the effect
+
+            ((w(p) - w(-p)) - (w(p-1) - w(-(p-1)))) / 4
+
+        These are added up, each in the direction in which its group moves the response. If that direction changes at
+        most once, the two points of that boundary are the response's extremes, and give its curvature. Any other
+        response keeps the curvature of test 2.
+
+        References
+        ----------
+        Shi and Kleijnen (2017), section 3.3, equations (28) to (32).
+        """
+        levels, mirrors = np.split(at_boundaries, 2)
+        cumulative = (levels - mirrors) / 4
+        group_effects = np.diff(cumulative, axis=0, prepend=-cumulative[-1:])  # level 0 mirrors the last level
+        first_of_each_group = self._order[self._boundaries[:-1]]
+        directions = (self._signs * orientation_of(self._signs)[:, None])[first_of_each_group]
+        sums = np.einsum("gmr,gr->mr", group_effects, directions)  # group, replication, response
+
+        curvatures = test2_curvatures.copy()
+        for r, direction in enumerate(directions.T):
+            changes = np.flatnonzero(np.diff(direction))
+            if len(changes) <= 1:
+                boundary = changes[0] if len(changes) else -1
+                curvatures[:, r] = (levels[boundary, :, r] + mirrors[boundary, :, r]) / 2 - centre[:, r]
+        return sums, curvatures
+
+    def _test(
+        self, sums: np.ndarray, curvatures: np.ndarray, alpha: float, rounding: np.ndarray, points: int
+    ) -> ExtremesTest:
+        """Both orders for every response, each at alpha / (number of responses)."""
+        answer = self._answer
+        dropped = len(self._dropped)
+        tail = alpha / len(answer.responses)
+        responses = {
+            name: ResponseExtremes(
+                first_order=first_order(sums[:, r], dropped * answer.delta0[r], tail, rounding[r]),
+                second_order=second_order(curvatures[:, r], answer.delta0[r], tail, rounding[r]),
+                above_delta1=first_order(sums[:, r], dropped * answer.delta1[r], tail, rounding[r]).rejected,
+            )
             for r, name in enumerate(answer.responses)
         }
-        rejected = any(own[part]["rejected"] for own in responses.values() for part in ("first_order", "second_order"))
-        return {"rejected": rejected, "unimportant_factors": count, "responses": responses}
+        rejected = any(test.first_order.rejected or test.second_order.rejected for test in responses.values())
+        return ExtremesTest(rejected, dropped, responses, points)
 
 
-def _mirrored(points: np.ndarray) -> np.ndarray:
+def _with_mirrors(points: np.ndarray) -> np.ndarray:
     return np.vstack([points, -points])
-
-
-def skipped(reason: str) -> dict[str, Any]:
-    return {"rejected": False, "skipped": reason, "responses": {}}

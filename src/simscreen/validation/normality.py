@@ -1,7 +1,6 @@
 """Is the noise normal, and is the model as noisy as it was declared?"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from simscreen.inputs.sections import NormalityConfig
 from simscreen.screening.bifurcation.levels import orientation_of
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
+from simscreen.validation.results import Normality, ShapiroWilk
 from simscreen.wording import listing
 
 DEFAULT_REPLICATIONS = 100
@@ -23,38 +23,49 @@ def level_zero(factors: Factors, replications: int) -> Request:
 
 def check_normality(
     factors: Factors, responses: Sequence[str], options: NormalityConfig, simulator: Simulator
-) -> dict[str, Any]:
-    """Shapiro-Wilk per response, at level 0."""
-    count = DEFAULT_REPLICATIONS if options.replications is None else options.replications
+) -> Normality:
+    """Replicate one point, and test each response's outputs for normality.
 
-    def sample(replications: int) -> np.ndarray:
-        return simulator.run(level_zero(factors, replications))[0]
+    Each of n responses is tested at alpha / n (Bonferroni), so that the chance of any false warning is at most alpha.
+    A deterministic model is only run twice, to see that it repeats itself.
 
-    skipped: dict[str, Any] = {"skipped": True, "responses": {}, "warnings": []}
-    if count == 0:
-        return skipped | {"reason": "It was not asked for."}
+    References
+    ----------
+    Shi and Kleijnen (2017), section 2.
+    """
+    replications = DEFAULT_REPLICATIONS if options.replications is None else options.replications
+
+    def sample(count: int) -> np.ndarray:
+        return simulator.run(level_zero(factors, count))[0]
+
+    if replications == 0:
+        return Normality(skipped=True, reason="It was not asked for.", runs=simulator.runs)
     if simulator.deterministic:
         warnings = not_repeated(responses, sample(2))
-        return skipped | {"reason": "The model is deterministic.", "repeats": not warnings, "warnings": warnings}
-    outputs = sample(min(count, _FIRST_LOOK))
+        reason = "The model is deterministic."
+        return Normality(skipped=True, reason=reason, repeats=not warnings, warnings=warnings, runs=simulator.runs)
+    outputs = sample(min(replications, _FIRST_LOOK))
     if _varies(outputs).any():
-        outputs = sample(count)
-    level = options.alpha / len(responses)
-    tests = {name: _shapiro_wilk(values, level) for name, values in zip(responses, outputs.T, strict=True)}
-    return {
-        "skipped": False,
-        "replications": len(outputs),
-        "alpha_per_response": level,
-        "responses": tests,
-        "warnings": _warnings(tests, len(outputs)),
-    }
+        outputs = sample(replications)
+    alpha = options.alpha / len(responses)
+    tests = {name: _shapiro_wilk(values, alpha) for name, values in zip(responses, outputs.T, strict=True)}
+    return Normality(
+        skipped=False,
+        replications=len(outputs),
+        alpha_per_response=alpha,
+        responses=tests,
+        warnings=_warnings(tests, len(outputs)),
+        runs=simulator.runs,
+    )
 
 
 def _varies(outputs: np.ndarray) -> np.ndarray:
+    """Per response: do the replications differ by more than floating-point error?"""
     return np.ptp(outputs, axis=0) > ROUNDING * np.abs(outputs).max(axis=0)
 
 
 def not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
+    """A warning for each response that differs between two runs at the same inputs."""
     return [
         f"The model is declared deterministic, but does not repeat itself: {responses[r]} was {outputs[0, r]:.10g} "
         f"and then {outputs[1, r]:.10g} at the same inputs. Unless that is far below delta0, set "
@@ -63,34 +74,50 @@ def not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
     ]
 
 
-def _shapiro_wilk(values: np.ndarray, level: float) -> dict[str, Any]:
+def _shapiro_wilk(values: np.ndarray, alpha: float) -> ShapiroWilk:
+    """Test a sample x for normality.
+
+        W = (sum of a_i x_(i))^2 / sum of (x_i - mean)^2
+
+    x_(i) is the i-th smallest value, and the weights a_i come from the order statistics of a normal sample. W is near
+    1 for normal data.
+
+    References
+    ----------
+    Shapiro, S. S., Wilk, M. B. (1965). An analysis of variance test for normality (complete samples). Biometrika
+    52(3-4), 591-611.
+    """
     from scipy import stats
 
-    test: dict[str, Any] = {"W": None, "p": None, "rejected": False, "constant": not _varies(values)}
-    if not test["constant"]:
-        scaled = (values - values.mean()) / values.std()
-        statistic, p = stats.shapiro(scaled)
-        test |= {"W": statistic, "p": p, "rejected": bool(p < level), "skewness": stats.skew(scaled)}
-    return test | {"mean": values.mean(), "sd": values.std(ddof=1), "values": values}
+    mean = values.mean()
+    sd = values.std(ddof=1)
+    if not _varies(values):
+        return ShapiroWilk(W=None, p=None, rejected=False, constant=True, mean=mean, sd=sd, values=values)
+    standardised = (values - mean) / values.std()
+    statistic, p = stats.shapiro(standardised)
+    skewness = stats.skew(standardised)
+    return ShapiroWilk(
+        W=statistic, p=p, rejected=bool(p < alpha), constant=False, skewness=skewness, mean=mean, sd=sd, values=values
+    )
 
 
-def _warnings(tests: dict[str, dict[str, Any]], count: int) -> list[str]:
-    constant = [name for name, test in tests.items() if test["constant"]]
+def _warnings(tests: dict[str, ShapiroWilk], replications: int) -> list[str]:
     warnings = [
-        f"The noise of {name} is not normal (Shapiro-Wilk p = {test['p']:.2g}), so the error rates are approximate. "
+        f"The noise of {name} is not normal (Shapiro-Wilk p = {test.p:.2g}), so the error rates are approximate. "
         "To tighten them, lengthen the run or average several in one, return a logarithm if it is skewed, or raise "
         "`screening.n0`."
         for name, test in tests.items()
-        if test["rejected"]
+        if test.rejected
     ]
-    if constant:
+    constant = [name for name, test in tests.items() if test.constant]
+    if not constant:
+        return warnings
+    if len(constant) == len(tests):
         advice = (
             "If it has no noise, set `deterministic: true`, which saves most runs; else check that it uses its seed. "
             "If it records a rare event, lengthen the runs."
-            if len(constant) == len(tests)
-            else "That is harmless if no noise reaches it."
         )
-        warnings.append(
-            f"The model is declared stochastic, but {listing(constant)} stayed constant over {count} seeds. {advice}"
-        )
-    return warnings
+    else:
+        advice = "That is harmless if no noise reaches it."
+    finding = f"The model is declared stochastic, but {listing(constant)} stayed constant over {replications} seeds."
+    return [*warnings, f"{finding} {advice}"]

@@ -1,28 +1,25 @@
 """A t test that also works without noise."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
-
 from simscreen.stats.student import t_critical
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Is `estimate` above `threshold`? Without noise, `t` and `critical` are None and the two are just compared."""
-
-    estimate: float
-    standard_error: float
-    threshold: float
-    t: float | None
-    critical: float | None
-    rejected: bool
-
-    def record(self) -> dict[str, Any]:
-        return asdict(self)
+from simscreen.validation.results import Comparison
 
 
 def exceeds(estimate: float, error: float, threshold: float, tail: float, degrees: int, rounding: float) -> Comparison:
+    """Student's one-sided test of "the true value is at most `threshold`".
+
+        t = (estimate - threshold) / error
+
+    It rejects if t is above the value that a t variable with `degrees` degrees of freedom exceeds with probability
+    `tail`. A standard error of up to `rounding` is floating-point error and not noise; the estimate is then simply
+    compared with the threshold.
+
+    References
+    ----------
+    Shi and Kleijnen (2017), equations (17) and (19).
+    """
     if error <= rounding:
-        return Comparison(estimate, 0.0, threshold, None, None, bool(estimate > threshold + rounding))
-    t, critical = (estimate - threshold) / error, t_critical(tail, degrees)
-    return Comparison(estimate, error, threshold, t, critical, bool(t > critical))
+        rejected = bool(estimate > threshold + rounding)
+        return Comparison(estimate, 0.0, threshold, t=None, critical=None, rejected=rejected)
+    t = (estimate - threshold) / error
+    critical = t_critical(tail, degrees)
+    return Comparison(estimate, error, threshold, t, critical, rejected=bool(t > critical))

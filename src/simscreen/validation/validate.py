@@ -1,7 +1,5 @@
 """Running all tests of screening's answer."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from simscreen.inputs.sections import ValidationConfig
@@ -9,33 +7,61 @@ from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator
 from simscreen.validation.audit import Audit
-from simscreen.validation.extremes import Extremes, skipped
+from simscreen.validation.extremes import Extremes
 from simscreen.validation.prediction import check_predictions, prediction_requests
+from simscreen.validation.results import ConfigChange, Designs, Evidence, SimulatedDesign, Skipped, Validation
 from simscreen.validation.verdict import judge
-
-
-class Validation(NamedTuple):
-    """`designs` holds the composite and the space-filling runs, for the metamodels.
-
-    Adding `centre_offset` to the latter moves the dropped factors from their average to their centre.
-    """
-
-    summary: dict[str, Any]
-    designs: list[tuple[Request, np.ndarray]]
-    centre_offset: np.ndarray
 
 
 def validate(answer: Answer, options: ValidationConfig, simulator: Simulator, *, repeats: bool = True) -> Validation:
     """`repeats` is false for a model that was declared deterministic and proved not to be."""
-    predictions = prediction_requests(answer, options, simulator)
+    evidence, designs = _run_tests(answer, options, simulator)
+    verdict, reasons = judge(answer, evidence, repeats)
+    change: ConfigChange | None = None
+    if verdict == "reject":
+        change = {"screening": {"power": 0.99} if answer.method == "sparse" else {"method": "sparse"}}
+    return Validation(
+        verdict=verdict,
+        reasons=reasons,
+        suspects=list(dict.fromkeys(suspect.name for suspect in evidence.missed)),
+        config_change=change,
+        runs=simulator.runs,
+        alpha=options.alpha,
+        test1=evidence.test1,
+        test2=evidence.test2,
+        test3=evidence.test3,
+        audit=evidence.audit,
+        designs=designs,
+    )
+
+
+def _run_tests(answer: Answer, options: ValidationConfig, simulator: Simulator) -> tuple[Evidence, Designs]:
+    test1_requests = prediction_requests(answer, options, simulator)
     extremes = Extremes(answer, 1 if simulator.deterministic else options.replications)
-    dropped = answer.having(Status.UNIMPORTANT).size
-    audit = Audit(answer, options.alpha, simulator) if options.audit and dropped else None
-    requests = [*predictions, *extremes.requests()]
+    audit = _plan_audit(answer, options, simulator)
+
     # One batch, so that workers stay busy and a person gets one sheet.
-    outputs = simulator.run_all([*requests, *([audit.first_request()] if audit else [])])[: len(requests)]
-    tests = {"test1": check_predictions(answer, options.alpha, predictions, outputs[:2])}
-    tests["test2"], tests["test3"] = extremes.check(options.alpha, outputs[2:])
-    tests["audit"] = audit.run() if audit else skipped("It was switched off." if dropped else "No factor was dropped.")
-    summary = {**judge(answer, tests, repeats), "runs": simulator.runs, "alpha": options.alpha, **tests}
-    return Validation(summary, list(zip(predictions, outputs[:2], strict=True)), extremes.centre_offset(outputs[2:]))
+    requests = [*test1_requests, *extremes.requests()]
+    audit_requests = [audit.first_request()] if isinstance(audit, Audit) else []
+    outputs = simulator.run_all([*requests, *audit_requests])
+    test1_outputs = outputs[: len(test1_requests)]
+    extremes_outputs = outputs[len(test1_requests) : len(requests)]
+
+    test1 = check_predictions(answer, options.alpha, test1_requests, test1_outputs)
+    test2, test3 = extremes.check(options.alpha, extremes_outputs)
+    evidence = Evidence(test1=test1, test2=test2, test3=test3, audit=audit.run() if isinstance(audit, Audit) else audit)
+    ccd, lhs = (_in_modelled_factors(answer, *design) for design in zip(test1_requests, test1_outputs, strict=True))
+    return evidence, Designs(ccd, lhs, extremes.centre_offset(extremes_outputs))
+
+
+def _plan_audit(answer: Answer, options: ValidationConfig, simulator: Simulator) -> Audit | Skipped:
+    if not answer.having(Status.UNIMPORTANT).size:
+        return Skipped(skipped="No factor was dropped.")
+    if not options.audit:
+        return Skipped(skipped="It was switched off.")
+    return Audit(answer, options.alpha, simulator)
+
+
+def _in_modelled_factors(answer: Answer, request: Request, outputs: np.ndarray) -> SimulatedDesign:
+    # Sums round by the layout in memory, so it must be that of an array which was read from a file.
+    return SimulatedDesign(np.ascontiguousarray(request.points[:, answer.modelled]), np.ascontiguousarray(outputs))

@@ -3,18 +3,33 @@
 import sys
 from pathlib import Path
 
-from simscreen.artifacts import write_json
+from simscreen.artifacts import Place, plain, read_json, write_json
 from simscreen.config.definition import Definition
+from simscreen.records import read_as
 from simscreen.simulation.seam import Simulator
+from simscreen.validation.results import Normality
+
+
+def run(definition: Definition, simulator: Simulator) -> Normality:
+    from simscreen.validation.normality import check_normality
+
+    options = definition.config.normality
+    if definition.config.model.manual and options.replications is None:
+        options = options.model_copy(update={"replications": 0})
+    return check_normality(definition.factors, definition.responses, options, simulator)
+
+
+def write(result: Normality, place: Place) -> None:
+    write_json(place("summary.json"), plain(result))
+
+
+def read(place: Place) -> Normality:
+    path = place("summary.json")
+    return read_as(Normality, read_json(path), path)
 
 
 def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.validation.normality import check_normality
-
-    options = study.config.normality
-    if study.config.model.manual and options.replications is None:
-        options = options.model_copy(update={"replications": 0})
-    summary = check_normality(study.factors, study.responses, options, simulator)
-    write_json(results / "normality" / "summary.json", summary | {"runs": simulator.runs})
-    for text in summary["warnings"]:  # now, while stopping still saves runs
+    result = run(study, simulator)
+    write(result, (results / "normality").joinpath)
+    for text in result.warnings:  # now, while stopping still saves runs
         print(f"Warning: {text}", file=sys.stderr)

@@ -2,21 +2,37 @@
 
 from pathlib import Path
 
-from simscreen.artifacts import read_json, write_json
+from simscreen.artifacts import Place, plain, read_json, write_json
 from simscreen.config.definition import Definition
+from simscreen.records import read_as
+from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import Simulator
-from simscreen.study.stages.screening import read_answer
+from simscreen.validation.results import Designs, Normality, Validation
+
+
+def run(definition: Definition, simulator: Simulator, normality: Normality, answer: Answer) -> Validation:
+    from simscreen.validation.validate import validate
+
+    return validate(answer, definition.config.validation, simulator, repeats=not normality.has_undeclared_noise)
+
+
+def write(result: Validation, place: Place) -> None:
+    summary = plain(result)
+    write_json(place("designs.json"), summary.pop("designs"))
+    write_json(place("summary.json"), summary)
+
+
+def read(place: Place) -> Validation:
+    summary_path = place("summary.json")
+    designs_path = place("designs.json")
+    summary = read_json(summary_path)
+    designs = read_as(Designs, read_json(designs_path), designs_path)
+    return read_as(Validation, summary | {"designs": designs}, summary_path)
 
 
 def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.validation.validate import validate
+    from simscreen.study.stages import normality
+    from simscreen.study.stages.screening import read_answer
 
-    answer = read_answer(results / "screening")
-    repeats = read_json(results / "normality" / "summary.json").get("repeats", True)
-    summary, (ccd, lhs), offset = validate(answer, study.config.validation, simulator, repeats=repeats)
-    designs = {
-        name: {"points": request.points[:, answer.modelled], "outputs": outputs}
-        for name, (request, outputs) in (("ccd", ccd), ("lhs", lhs))
-    }
-    write_json(results / "validation" / "designs.json", designs | {"centre_offset": offset})
-    write_json(results / "validation" / "summary.json", summary)
+    noise = normality.read((results / "normality").joinpath)
+    write(run(study, simulator, noise, read_answer(results / "screening")), (results / "validation").joinpath)

@@ -1,0 +1,234 @@
+"""What the stages `normality` and `validation` find. The field names are those of their JSON files."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simscreen.records import Array, Number
+
+Verdict = Literal["pass", "caution", "reject"]
+ConfigChange = dict[str, dict[str, str | bool | int | float]]  # section, key, value
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ShapiroWilk:
+    """The test of one response's noise. A constant response cannot be tested, and has no `W` or `p`."""
+
+    W: float | None
+    p: float | None
+    rejected: bool
+    constant: bool
+    skewness: float | None = None
+    mean: Number
+    sd: Number
+    values: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Normality:
+    """A skipped test has a `reason`. Only a model that was declared deterministic has `repeats`."""
+
+    skipped: bool
+    replications: int | None = None
+    alpha_per_response: float | None = None
+    responses: dict[str, ShapiroWilk] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    reason: str | None = None
+    repeats: bool | None = None
+    runs: int
+
+    @property
+    def has_undeclared_noise(self) -> bool:
+        return self.repeats is False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Is `estimate` above `threshold`? Without noise, `t` and `critical` are None and the two are just compared."""
+
+    estimate: Number
+    standard_error: Number
+    threshold: Number
+    t: float | None
+    critical: float | None
+    rejected: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Skipped:
+    """Stands for a test that was not run. `skipped` says why."""
+
+    rejected: bool = False
+    skipped: str
+    responses: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class CheckPoint:
+    """One space-filling point of test 1."""
+
+    simulated: Number
+    predicted: Number
+    t: float | None
+    rejected: bool
+
+
+@dataclass(frozen=True)
+class PolynomialFit:
+    """The share of the variance that a polynomial explains: as fitted, adjusted for its terms, and held out."""
+
+    r2: Number
+    adjusted_r2: Number
+    q2: Number
+
+
+@dataclass(frozen=True)
+class ResponsePredictions(Comparison):
+    """Test 1 for one response. The comparison is that of its worst point."""
+
+    points: list[CheckPoint]
+    first_order: PolynomialFit
+    second_order: PolynomialFit
+
+
+@dataclass(frozen=True)
+class WrongSign:
+    """An important factor whose effect runs against its stated sign."""
+
+    name: str
+    response: str
+    effect: Number
+    t: float | None
+    above_delta0: bool
+
+
+@dataclass(frozen=True)
+class SignTest:
+    rejected: bool
+    tested: int
+    contradicted: list[WrongSign]
+
+
+@dataclass(frozen=True)
+class PredictionTest:
+    """Test 1. `ccd` is the central composite design, and `lhs` the Latin hypercube sample."""
+
+    rejected: bool
+    ccd_points: int
+    ccd_replications: int
+    lhs_points: int
+    responses: dict[str, ResponsePredictions]
+    signs: SignTest
+
+
+@dataclass(frozen=True)
+class ResponseExtremes:
+    """The dropped factors' summed effects and their curvature. `above_delta1`: their mean effect exceeds delta1."""
+
+    first_order: Comparison
+    second_order: Comparison
+    above_delta1: bool
+
+
+@dataclass(frozen=True)
+class ExtremesTest:
+    """Test 2, or test 3, which also has `input_groups`."""
+
+    rejected: bool
+    unimportant_factors: int
+    responses: dict[str, ResponseExtremes]
+    points: int
+    input_groups: int | None = None
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A dropped factor that the audit found to be important."""
+
+    name: str
+    response: str
+    effect: Number
+    ci_low: Number
+    ci_high: Number
+    delta1: Number
+    against_stated_sign: bool
+
+
+@dataclass(frozen=True)
+class AuditResult:
+    """An audit that ran out of runs is not `conclusive`. `candidates` were measured on fresh runs."""
+
+    rejected: bool
+    suspects: list[Suspect]
+    conclusive: bool
+    candidates: list[str]
+    runs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """The outcomes of all tests of screening's answer."""
+
+    test1: PredictionTest
+    test2: ExtremesTest | Skipped
+    test3: ExtremesTest | Skipped
+    audit: AuditResult | Skipped
+
+    @property
+    def missed(self) -> list[Suspect]:
+        return [] if isinstance(self.audit, Skipped) else self.audit.suspects
+
+    @property
+    def extremes(self) -> list[tuple[str, ResponseExtremes]]:
+        """Each response's name and outcome in test 2, and then in test 3."""
+        tests = [test for test in (self.test2, self.test3) if isinstance(test, ExtremesTest)]
+        return [item for test in tests for item in test.responses.items()]
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A finding in plain words, and the verdict that it calls for."""
+
+    level: Verdict
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedDesign:
+    """Coded points in the modelled factors, and outputs as point x replication x response."""
+
+    points: Array
+    outputs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Designs:
+    """The runs of test 1, to which the metamodels are fitted.
+
+    Adding `centre_offset` to the outputs of `lhs` moves the dropped factors from their average to their centre.
+    """
+
+    ccd: SimulatedDesign
+    lhs: SimulatedDesign
+    centre_offset: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Validation:
+    """The verdict on screening's answer. After `reject`, `advice` says what to do and `config_change` does it."""
+
+    verdict: Verdict
+    reasons: list[Reason]
+    suspects: list[str]
+    config_change: ConfigChange | None
+    advice: list[str] = field(default_factory=list)
+    runs: int
+    alpha: float
+    test1: PredictionTest
+    test2: ExtremesTest | Skipped
+    test3: ExtremesTest | Skipped
+    audit: AuditResult | Skipped
+    designs: Designs = field(repr=False)
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(test1=self.test1, test2=self.test2, test3=self.test3, audit=self.audit)
