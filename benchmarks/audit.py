@@ -42,24 +42,24 @@ def trial(bed: str, situation: str, seed: int) -> tuple[Validation, str | None]:
     else:
         signs[victim] *= -1
         answer = screen_bed(model, [(2, 4)], seed, signs, method="msb")[0]
-    validation = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6))
-    return validation, None if victim in answer.ranked else answer.factors.names[victim]
+    result = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6))
+    return result, None if victim in answer.ranked else answer.factors.names[victim]
 
 
 def on_bed(bed: str) -> list[str]:
     right, missed = ([trial(bed, situation, seed) for seed in range(TRIALS)] for situation in ("right", "missed"))
     return [
         bed,
-        f"{np.mean([validation.verdict == 'reject' for validation, _ in right]):.3f}",
-        f"{np.mean([validation.verdict == 'reject' and name in validation.suspects for validation, name in missed]):.3f}",
-        f"{np.mean([validation.audit.runs for validation, _ in right]):.0f}",
+        f"{np.mean([result.verdict == 'reject' for result, _ in right]):.3f}",
+        f"{np.mean([result.verdict == 'reject' and name in result.suspects for result, name in missed]):.3f}",
+        f"{np.mean([result.audit.runs for result, _ in right]):.0f}",
     ]
 
 
 def with_a_wrong_sign(bed: str) -> list[str]:
     trials = [trial(bed, "wrong sign", seed) for seed in range(TRIALS // 2)]
-    hidden = [name in validation.suspects for validation, name in trials if name]
-    rejected = np.mean([validation.verdict == "reject" for validation, _ in trials])
+    hidden = [name in result.suspects for result, name in trials if name]
+    rejected = np.mean([result.verdict == "reject" for result, _ in trials])
     return [bed, str(len(trials)), f"{rejected:.3f}", str(len(hidden)), str(sum(hidden))]
 
 
@@ -67,13 +67,13 @@ def on_case(index: int) -> list[str]:
     case = CASES[index]
     result = case.screen(case.simulator(1)[0], signs=True, method="msb")
     runs = [validate(result, ValidationConfig(), case.simulator(s)[0]) for s in range(1, SEEDS + 1)]
-    suspects = [name for validation in runs for name in validation.suspects]
+    suspects = [name for result in runs for name in result.suspects]
     return [
         case.name,
         ", ".join(sorted(case.errors(result.important)[0])) or "none",
-        f"{sum(validation.verdict == 'reject' for validation in runs)} of {SEEDS}",
+        f"{sum(result.verdict == 'reject' for result in runs)} of {SEEDS}",
         ", ".join(f"{name} ({suspects.count(name)})" for name in sorted(set(suspects))) or "none",
-        f"{np.mean([validation.audit.runs for validation in runs]):.0f}",
+        f"{np.mean([result.audit.runs for result in runs]):.0f}",
     ]
 
 

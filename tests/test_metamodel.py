@@ -1,5 +1,7 @@
 import json
 import warnings
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,10 @@ from benchmarks.beds import coded_factors
 from simscreen.artifacts import plain
 from simscreen.designs.composite import central_composite
 from simscreen.metamodel.data import Data, Design
+from simscreen.metamodel.fitting import fit_response
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.sobol import sobol_indices
-from simscreen.metamodel.surface import Surface, fit_response
+from simscreen.records import read_as
 
 DETERMINISTIC = {"python": "model.py:simulate", "deterministic": True}
 
@@ -37,14 +40,14 @@ def wave(x):
 
 def test_a_quadratic_is_recovered_and_chosen():
     fit = fitted(bowl)
-    assert fit.summary["chosen"] == "quadratic"
+    assert fit.assessment.chosen == "quadratic"
     assert fit.quadratic.coefficients == pytest.approx([3, 2, -1, 4, 0, 0.5], abs=1e-9)
 
 
 def test_kriging_is_chosen_for_a_wave_and_survives_being_stored_as_json():
     fit, new = fitted(wave), np.random.default_rng(5).uniform(-1, 1, (50, 2))
-    assert (fit.summary["chosen"], fit.summary["predicts_well"]) == ("kriging", True)
-    loaded = Surface.from_record(json.loads(json.dumps(plain(fit.surface.record()))), fit.surface.model.points)
+    assert (fit.assessment.chosen, fit.assessment.predicts_well) == ("kriging", True)
+    loaded = replace(fit.surface, model=read_as(Kriging, json.loads(json.dumps(plain(fit.surface.model))), Path()))
     assert loaded.mean(new) == pytest.approx(wave(new), abs=0.1)
     assert loaded.margin(new) == pytest.approx(fit.surface.margin(new))
 
@@ -53,11 +56,11 @@ def test_kriging_is_chosen_for_a_wave_and_survives_being_stored_as_json():
 def test_intervals_cover_the_true_mean(function):
     new = np.random.default_rng(5).uniform(-1, 1, (100, 2))
     surfaces = [fitted(function, sd=0.3, seed=seed).surface for seed in range(6)]
-    assert np.mean([np.abs(own.mean(new) - function(new)) <= own.margin(new) for own in surfaces]) > 0.88
+    assert np.mean([np.abs(surface.mean(new) - function(new)) <= surface.margin(new) for surface in surfaces]) > 0.88
 
 
 def test_pure_noise_is_said_to_predict_badly():
-    assert not fitted(lambda x: np.sin(1e4 * x.sum(axis=1) ** 2 + 1e3 * x[:, 0])).summary["predicts_well"]
+    assert not fitted(lambda x: np.sin(1e4 * x.sum(axis=1) ** 2 + 1e3 * x[:, 0])).assessment.predicts_well
 
 
 def test_krigings_cross_validation_equals_refitting():
@@ -90,8 +93,8 @@ def test_sobol_indices_of_the_ishigami_function():
         return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
 
     indices = sobol_indices(ishigami, coded_factors(np.zeros(3)), np.random.default_rng(1)).values()
-    assert [own["first_order"] for own in indices] == pytest.approx([0.3139, 0.4424, 0], abs=0.01)
-    assert [own["total"] for own in indices] == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.01)
+    assert [index.first_order for index in indices] == pytest.approx([0.3139, 0.4424, 0], abs=0.01)
+    assert [index.total for index in indices] == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.01)
 
 
 def test_extra_runs_are_spent_only_until_a_metamodel_predicts_well(tmp_path):
@@ -186,7 +189,7 @@ def test_a_kernel_that_was_tuned_to_a_few_points_is_not_trusted():
 
     new = np.random.default_rng(5).uniform(-1, 1, (200, 4))
     surfaces = [fitted(rough, count=4, points=10, seed=seed).surface for seed in range(8)]
-    assert np.mean([np.abs(own.mean(new) - rough(new)) <= own.margin(new) for own in surfaces]) > 0.9
+    assert np.mean([np.abs(surface.mean(new) - rough(new)) <= surface.margin(new) for surface in surfaces]) > 0.9
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -203,7 +206,7 @@ def test_dropped_labels_are_not_fitted_as_curvature_and_noise_gets_no_indices(tm
     body = 'return {"y": 6 * x["0"] + 5 * x["1"] + 0.3 * list(x.values()).count("b"), "z": noise}'
     config = write_study(tmp_path, body, factors, responses={name: {"delta1": 4} for name in "yz"})
     fits = summary(run_stages(config, "postscreen"), "postscreen")["responses"]
-    assert [own["total"] for own in fits["y"]["sobol"].values()] == pytest.approx([36 / 61, 25 / 61], abs=0.05)
+    assert [index["total"] for index in fits["y"]["sobol"].values()] == pytest.approx([36 / 61, 25 / 61], abs=0.05)
     assert fits["z"]["sobol"] == {}
 
 

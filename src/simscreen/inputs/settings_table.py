@@ -24,9 +24,9 @@ class Settings(NamedTuple):
     other_columns: list[str]
 
 
-def read_settings(source: Any, factors: Factors) -> Settings:
+def read_settings(source: Any, factors: Factors, encoding: str | None = None) -> Settings:
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source), factors)
+        return _from_file(Path(source), factors, encoding)
     if isinstance(source, pd.Series) or (isinstance(source, Mapping) and all(map(np.isscalar, source.values()))):
         source = [dict(source)]
     try:
@@ -43,12 +43,13 @@ def _as_cell(value: Any) -> Cell:
     return float(value) if isinstance(value, int | float | np.number) and not isinstance(value, bool) else str(value)
 
 
-def _from_file(path: Path, factors: Factors) -> Settings:
+def _from_file(path: Path, factors: Factors, encoding: str | None) -> Settings:
     def is_header(cells: Sequence[Cell]) -> bool:
         titles = _as_named([from_cell(as_text(cell)) for cell in cells], factors)
         return sum(title in factors.index for title in titles) >= len(factors) / 2
 
-    table = read_table(path, is_header, f"a column for each important factor: {', '.join(factors.names)}")
+    expected = f"a column for each important factor: {', '.join(factors.names)}"
+    table = read_table(path, is_header, expected, encoding=encoding)
     if table.delimiter == ",":
         refuse([
             f"{path}, line {line}: has more cells than the header. Is a decimal comma not in quotes?"

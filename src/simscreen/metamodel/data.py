@@ -33,12 +33,17 @@ class Data:
 
     @classmethod
     def of(cls, designs: Sequence[Design]) -> Self:
+        """Average each point's m replications. The noise of that mean is s^2 / m.
+
+        The shared noise is the same figure for the replications' averages over all points of the largest design.
+        """
         means, errors = zip(*(mean_and_error(design.outputs, axis=1) for design in designs), strict=True)
         largest = max(designs, key=lambda design: len(design.points))
+        _, shared_error = mean_and_error(largest.outputs.mean(axis=0))
         return cls(
-            np.vstack([design.points for design in designs]),
-            np.vstack(means),
-            np.vstack(errors) ** 2,
-            np.concatenate([np.full(len(design.points), design.space_filling) for design in designs]),
-            mean_and_error(largest.outputs.mean(axis=0))[1] ** 2,
+            points=np.vstack([design.points for design in designs]),
+            means=np.vstack(means),
+            noise=np.vstack(errors) ** 2,
+            space_filling=np.concatenate([np.full(len(design.points), design.space_filling) for design in designs]),
+            shared_noise=shared_error**2,
         )

@@ -1,4 +1,4 @@
-"""Kriging with each point's own noise."""
+"""Kriging, also called Gaussian process regression, with each point's own noise."""
 
 import warnings
 from collections.abc import Callable
@@ -7,55 +7,59 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import cho_solve
-from scipy.optimize import minimize
+
+from simscreen.records import Array, Number
 
 _TUNING_POINTS = 200  # each step of tuning is cubic in the points; the final fit uses them all
 _TUNING_STEPS = 60
-
-
-def _regressor(noise: np.ndarray, variance: float, lengths: np.ndarray, nugget: float, optimizer: Any) -> Any:
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
-
-    # The nugget takes up what the dropped factors add, and keeps repeated points from being singular.
-    kernel = ConstantKernel(variance, (1e-3, 1e3)) * Matern(lengths, (0.1, 300), nu=2.5) + WhiteKernel(
-        nugget, (1e-7, 2)
-    )
-    return GaussianProcessRegressor(kernel, alpha=noise + 1e-9, optimizer=optimizer)
-
-
-def _optimizer(objective: Callable[..., Any], start: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, float]:
-    best = minimize(objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options={"maxiter": _TUNING_STEPS})
-    return best.x, best.fun
+_MOST_FACTORS_FOR_SECOND_START = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """A Matérn 5/2 kernel. `signal_variance` and `nugget` are in units of the variance of `y`."""
+    """The standardised response is taken for a Gaussian process with the Matérn 5/2 covariance
 
-    points: np.ndarray
-    y: np.ndarray
-    noise: np.ndarray
-    signal_variance: float
-    length_scales: np.ndarray
-    nugget: float
+        k(x, x') = signal_variance (1 + sqrt(5) d + 5 d^2 / 3) exp(-sqrt(5) d)
+
+    where d is the distance from x to x', with each factor divided by its length scale. Below, K is the covariance
+    matrix of the fitted points, with `nugget` and each point's `noise` added to its diagonal, and k(x) holds the
+    covariances of x with those points. `signal_variance` and `nugget` are in units of the variance of `y`.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), chapters 2, 4 and 5.
+    """
+
+    points: Array
+    y: Array
+    noise: Array
+    signal_variance: Number
+    length_scales: Array
+    nugget: Number
 
     @classmethod
     def fit(cls, points: np.ndarray, y: np.ndarray, noise: np.ndarray, space_filling: np.ndarray) -> Self:
+        """Tune the kernel by maximum likelihood, starting from a smooth guess and, for few factors, a rough one."""
         # Standardised here: scikit-learn's `normalize_y` would leave the noise unscaled.
-        scale, count = float(y.std()) or 1.0, points.shape[1]
+        scale = float(y.std()) or 1.0
+        factors = points.shape[1]
         rows = _tuning_rows(space_filling)
+        first_lengths = [2 * np.sqrt(factors)]
+        if factors <= _MOST_FACTORS_FOR_SECOND_START:
+            first_lengths.append(0.4 * np.sqrt(factors))
         tuned = []
-        for length in (2 * np.sqrt(count), 0.4 * np.sqrt(count))[: 2 if count <= 10 else 1]:
-            regressor = _regressor(noise[rows] / scale**2, 1.0, np.full(count, length), 1e-2, _optimizer)
+        for length in first_lengths:
+            lengths = np.full(factors, length)
+            regressor = _regressor(noise[rows] / scale**2, lengths, variance=1.0, nugget=1e-2, tune=True)
             with warnings.catch_warnings(action="ignore"):  # a length scale at its bound is an idle factor
                 tuned.append(regressor.fit(points[rows], (y[rows] - y.mean()) / scale))
-        values = np.exp(max(tuned, key=lambda own: own.log_marginal_likelihood_value_).kernel_.theta)
-        return cls(points, y, noise, float(values[0]), values[1:-1], float(values[-1]))
+        best = max(tuned, key=lambda regressor: regressor.log_marginal_likelihood_value_)
+        signal_variance, *length_scales, nugget = np.exp(best.kernel_.theta).tolist()
+        return cls(points, y, noise, signal_variance, np.array(length_scales), nugget)
 
     @property
     def degrees(self) -> float:
+        """Degrees of freedom for intervals: the points, less the tuned parameters."""
         return max(len(self.points) - len(self.length_scales) - 2, 1)
 
     @cached_property
@@ -64,26 +68,57 @@ class Kriging:
 
     @cached_property
     def _fitted(self) -> Any:
-        noise, lengths = np.asarray(self.noise) / self._scale**2, np.asarray(self.length_scales)
-        regressor = _regressor(noise, self.signal_variance, lengths, self.nugget, None)
+        noise = self.noise / self._scale**2
+        regressor = _regressor(noise, self.length_scales, self.signal_variance, self.nugget, tune=False)
         return regressor.fit(self.points, (self.y - np.mean(self.y)) / self._scale)
 
     def mean(self, points: np.ndarray) -> np.ndarray:
+        """mean(y) + k(x)' K^-1 (y - mean(y))"""
         return np.mean(self.y) + self._scale * self._fitted.predict(points)
 
     def variance(self, points: np.ndarray) -> np.ndarray:
+        """var(y) (signal_variance + nugget - k(x)' K^-1 k(x))"""
         with warnings.catch_warnings(action="ignore"):
-            return (np.std(self.y) * self._fitted.predict(points, return_std=True)[1]) ** 2
+            _, standardised_sd = self._fitted.predict(points, return_std=True)
+        return (np.std(self.y) * standardised_sd) ** 2
 
     def held_out_residuals(self, y: np.ndarray) -> np.ndarray:
-        """Dubrule's closed form, which keeps the tuned kernel."""
+        """Each point's error when it is predicted from the others, with the tuned kernel kept.
+
+            e_i = (K^-1 (y - mean(y)))_i / (K^-1)_ii
+
+        References
+        ----------
+        Dubrule, O. (1983). Cross validation of kriging in a unique neighborhood. Mathematical Geology 15(6), 687-699.
+        """
+        from scipy.linalg import cho_solve
+
         precision = cho_solve((self._fitted.L_, True), np.eye(len(y)))
         return precision @ (y - np.mean(y)) / precision.diagonal()
 
 
+def _regressor(noise: np.ndarray, lengths: np.ndarray, variance: float, nugget: float, *, tune: bool) -> Any:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+    signal = ConstantKernel(variance, (1e-3, 1e3)) * Matern(lengths, (0.1, 300), nu=2.5)
+    # The nugget takes up what the dropped factors add, and keeps repeated points from being singular.
+    kernel = signal + WhiteKernel(nugget, (1e-7, 2))
+    return GaussianProcessRegressor(kernel, alpha=noise + 1e-9, optimizer=_optimizer if tune else None)
+
+
+def _optimizer(objective: Callable[..., Any], start: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, float]:
+    """As scikit-learn's default, but with a limit on the steps."""
+    from scipy.optimize import minimize
+
+    best = minimize(objective, start, jac=True, bounds=bounds, method="L-BFGS-B", options={"maxiter": _TUNING_STEPS})
+    return best.x, best.fun
+
+
 def _tuning_rows(space_filling: np.ndarray) -> np.ndarray:
-    """Both kinds of point, in equal numbers where there are enough."""
+    """A random choice of rows that takes space-filling points and others in turn, while there are both."""
     shuffled = np.random.default_rng(0).permutation(len(space_filling))
-    kind = space_filling[shuffled]
-    turn = np.where(kind, np.cumsum(kind), np.cumsum(~kind))
-    return np.sort(shuffled[np.argsort(turn, kind="stable")][:_TUNING_POINTS])
+    is_space_filling = space_filling[shuffled]
+    place_among_its_kind = np.where(is_space_filling, np.cumsum(is_space_filling), np.cumsum(~is_space_filling))
+    in_turn = shuffled[np.argsort(place_among_its_kind, kind="stable")]
+    return np.sort(in_turn[:_TUNING_POINTS])

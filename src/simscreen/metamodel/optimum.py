@@ -9,16 +9,19 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.surface import Surface
 
-_POPULATION, _GENERATIONS = 120, 300
+_POPULATION = 120
+_GENERATIONS = 300
 _PENALTY = 1e4
 _STEPS = 200  # across a range: finer than any metamodel resolves, and settings stay readable
+_POLISHING_ROUNDS = 10
 
 
-def shortfall(value: np.ndarray, bounds: ResponseConfig, delta1: float) -> np.ndarray:
+def shortfall(value: np.ndarray | float, bounds: ResponseConfig, delta1: float) -> np.ndarray:
     """By how much values break a response's bounds. A value on a bound must not do so through rounding."""
     low = -np.inf if bounds.at_least is None else bounds.at_least
     high = np.inf if bounds.at_most is None else bounds.at_most
-    return np.maximum(np.abs(value - np.clip(value, low, high)) - 1e-6 * delta1 - 1e-12 * np.abs(value), 0)
+    distance = np.abs(value - np.clip(value, low, high))
+    return np.maximum(distance - 1e-6 * delta1 - 1e-12 * np.abs(value), 0)
 
 
 def best_point(
@@ -29,21 +32,34 @@ def best_point(
     factors: Factors,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """A coded point that can really be run. If no point meets the bounds, the one that comes closest."""
+    """The coded point that is best for the response `goal`. If no point meets the bounds, the one that comes closest.
+
+    Differential evolution minimises, over the points that can really be run,
+
+        cost = +-prediction / its spread + penalty x (violation + 1 if there is any)
+
+    The violation adds up each bounded response's shortfall, divided by that response's spread.
+
+    References
+    ----------
+    Storn, R., Price, K. (1997). Differential evolution: a simple and efficient heuristic for global optimization over
+    continuous spaces. Journal of Global Optimization 11, 341-359.
+    """
     start = factors.snap(rng.uniform(-1, 1, (_POPULATION, len(factors))))
-    bounded = [name for name, own in responses.items() if own.at_least is not None or own.at_most is not None]
-    scale = {name: surfaces[name].mean(start).std() or 1.0 for name in (goal, *bounded)}
+    bounded = [name for name, bounds in responses.items() if bounds.at_least is not None or bounds.at_most is not None]
+    spread = {name: surfaces[name].mean(start).std() or 1.0 for name in (goal, *bounded)}
     direction = 1 if responses[goal].goal == "minimize" else -1
 
     def cost(points: np.ndarray) -> np.ndarray:
         points = _runnable(points, factors)
-        broken = sum(
-            shortfall(surfaces[name].mean(points), responses[name], delta1[name]) / scale[name] for name in bounded
+        objective = direction * surfaces[goal].mean(points) / spread[goal]
+        violation = sum(
+            shortfall(surfaces[name].mean(points), responses[name], delta1[name]) / spread[name] for name in bounded
         )
-        # The step keeps a point that only just breaks a bound from beating one that meets it.
-        return direction * surfaces[goal].mean(points) / scale[goal] + _PENALTY * (broken + (broken > 0))
+        # The added 1 keeps a point that only just breaks a bound from beating one that meets it.
+        return objective + _PENALTY * (violation + (violation > 0))
 
-    best = differential_evolution(
+    evolved = differential_evolution(
         lambda columns: cost(columns.T),
         [(-1, 1)] * len(factors),
         strategy="randtobest1bin",
@@ -56,24 +72,27 @@ def best_point(
         updating="deferred",
         rng=rng,
     )
-    return _runnable(_polished(best.x, cost)[None], factors)[0]
+    polished = _coordinate_search(evolved.x, cost)
+    return _runnable(polished[None], factors)[0]
 
 
 def _runnable(points: np.ndarray, factors: Factors) -> np.ndarray:
+    """On the grid of steps, and with integer and two-label factors rounded."""
     return factors.snap(np.round(points * _STEPS / 2) / (_STEPS / 2))
 
 
-def _polished(point: np.ndarray, cost: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """One factor at a time, which reaches the exact bounds that evolution only approaches."""
-    least = cost(point[None])[0]
-    for _ in range(10):
-        before = least
+def _coordinate_search(point: np.ndarray, cost: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Try every step of one factor at a time, which reaches the exact bounds that evolution only approaches."""
+    least_cost = cost(point[None])[0]
+    for _ in range(_POLISHING_ROUNDS):
+        cost_before = least_cost
         for factor in range(len(point)):
             trials = np.tile(point, (_STEPS + 1, 1))
             trials[:, factor] = np.linspace(-1, 1, _STEPS + 1)
             costs = cost(trials)
-            if costs.min() < least:
-                point, least = trials[costs.argmin()], costs.min()
-        if least == before:
+            if costs.min() < least_cost:
+                point = trials[costs.argmin()]
+                least_cost = costs.min()
+        if least_cost == cost_before:
             break
     return point

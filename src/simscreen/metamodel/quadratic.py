@@ -7,19 +7,32 @@ from typing import Self
 
 import numpy as np
 
+from simscreen.records import Array, Number
 from simscreen.stats.polynomial import Term, held_out_residuals, model_matrix, second_order_terms
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    points: np.ndarray
+    """A polynomial that is fitted by ordinary least squares.
+
+        y(x) = b_0 + sum of b_i x_i + sum over i <= j of b_ij x_i x_j
+
+    Below, f(x) holds the terms' values at x, and the matrix X has a row f(x) per fitted point.
+
+    References
+    ----------
+    Kleijnen (2015), on linear regression metamodels.
+    """
+
+    points: Array
     terms: list[Term]
-    coefficients: np.ndarray
-    standard_errors: np.ndarray
-    residual_variance: float
+    coefficients: Array
+    standard_errors: Array
+    residual_variance: Number
 
     @classmethod
     def fit(cls, points: np.ndarray, y: np.ndarray, two_level: np.ndarray) -> Self:
+        """b = (X'X)^-1 X'y. A factor with only two levels gets no square."""
         from statsmodels.regression.linear_model import OLS
 
         terms = second_order_terms(two_level)
@@ -29,20 +42,24 @@ class Quadratic:
 
     @property
     def degrees(self) -> float:
+        """The degrees of freedom of the residual variance."""
         return len(self.points) - len(self.terms)
 
     @cached_property
-    def _inverse(self) -> np.ndarray:
+    def _unscaled_covariance(self) -> np.ndarray:
+        """(X'X)^-1"""
         matrix = model_matrix(self.points, self.terms)
         return np.linalg.pinv(matrix.T @ matrix, hermitian=True)
 
     def mean(self, points: np.ndarray) -> np.ndarray:
-        return model_matrix(points, self.terms) @ np.asarray(self.coefficients)
+        return model_matrix(points, self.terms) @ self.coefficients
 
     def variance(self, points: np.ndarray) -> np.ndarray:
-        """It includes the residual variance, since part of that is lack of fit."""
+        """s^2 (1 + f(x)' (X'X)^-1 f(x)). The 1 is there since part of the residual variance s^2 is lack of fit."""
         matrix = model_matrix(points, self.terms)
-        return self.residual_variance * (1 + (matrix @ self._inverse * matrix).sum(axis=1))
+        leverage = (matrix @ self._unscaled_covariance * matrix).sum(axis=1)
+        return self.residual_variance * (1 + leverage)
 
     def held_out_residuals(self, y: np.ndarray) -> np.ndarray:
+        """Each point's error in a fit without that point: its residual / (1 - its leverage)."""
         return held_out_residuals(model_matrix(self.points, self.terms), y)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simscreen.config.config import Config
+from simscreen.metamodel.results import Postscreen
 from simscreen.screening.answer import Answer
 
 
@@ -17,6 +18,7 @@ class Content:
     summaries: dict[str, dict[str, Any]]
     costs: dict[str, dict[str, Any]]
     metamodels: dict[str, Any] | None
+    postscreen: Postscreen | None
 
     @property
     def runs(self) -> int:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simscreen.metamodel.surface import read_surfaces
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
 from simscreen.report.drawing import HALF, WIDE, Draw, as_svg
@@ -70,9 +69,13 @@ def _of_models(content: Content, name: str) -> Iterator[_Sketch]:
     test = content.summaries["normality"]["responses"].get(name)
     if test and not test["constant"]:
         yield _Sketch("qq", f"Q-Q plot of the noise of {name}", partial(draw.quantiles, response=name, test=test))
-    if not content.metamodels or not (indices := content.summaries["postscreen"]["responses"][name]["sobol"]):
+    if (
+        not content.postscreen
+        or not content.metamodels
+        or not (indices := content.summaries["postscreen"]["responses"][name]["sobol"])
+    ):
         return
-    factors, surfaces = read_surfaces(content.metamodels)
+    factors, surfaces = content.postscreen.factors, content.postscreen.surfaces
     picture = partial(draw.predicted_against_simulated, response=name, stored=content.metamodels["responses"][name])
     yield _Sketch("predicted", f"Predicted against simulated {name}", picture)
     shown = [factors.index[own] for own in sorted(indices, key=lambda own: -indices[own]["total"])[:2]]

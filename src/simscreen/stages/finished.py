@@ -1,19 +1,17 @@
 """A finished study, opened from its results alone."""
 
-import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from simscreen.artifacts import read_json, read_records
+from simscreen.artifacts import plain, read_json, read_records
 from simscreen.errors import SimscreenError
-from simscreen.inputs.settings_table import read_settings
-from simscreen.metamodel.surface import read_surfaces
+from simscreen.metamodel.prediction import predict
 from simscreen.screening.findings import MEASURES
 from simscreen.stages.plan import COST, OUTPUTS
+from simscreen.study.stages import postscreen
 from simscreen.wording import listing
 
 
@@ -44,9 +42,9 @@ class FinishedStudy:
             )
         self.important: list[str] = self._summary("screening")["important"]
         self.verdict: str = self._summary("validation")["verdict"]
-        self.optimum: dict[str, Any] | None = self._summary("postscreen")["optimum"]
-        self._stored = read_json(self._results / "postscreen" / "metamodels.json")
-        self._factors, self._surfaces = read_surfaces(self._stored)
+        self._postscreen = postscreen.read((self._results / "postscreen").joinpath)
+        self._factors = self._postscreen.factors
+        self.optimum: dict[str, Any] | None = plain(self._postscreen.optimum)
 
     def _summary(self, stage: str) -> dict[str, Any]:
         return read_json(self._results / stage / "summary.json")
@@ -73,29 +71,4 @@ class FinishedStudy:
             Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. Then ``outside_bounds``, which also
             raises a warning.
         """
-        values, index, other_columns = read_settings(inputs, self._factors)
-        points = self._factors.encode(values)
-        outside = np.abs(points) > 1 + 1e-9
-        for text in self._cautions(outside, other_columns):
-            warnings.warn(text, stacklevel=2)
-        columns = []
-        for name, surface in self._surfaces.items():
-            mean, margin = surface.mean(points), surface.margin(points)
-            parts = {"": mean, "_se": surface.standard_error(points), "_low": mean - margin, "_high": mean + margin}
-            columns += [pd.Series(own, index, name=name + suffix) for suffix, own in parts.items()]
-        return pd.concat([*columns, pd.Series(outside.any(axis=1), index, name="outside_bounds")], axis=1)
-
-    def _cautions(self, outside: np.ndarray, other_columns: list[str]) -> list[str]:
-        texts = []
-        if outside.any():
-            names = listing(self._factors.names[i] for i in np.flatnonzero(outside.any(axis=0)))
-            texts.append(f"Values of {names} lie outside the bounds that were studied; such predictions are guesses.")
-        if other_columns:
-            texts.append(
-                f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}."
-            )
-        if poor := [name for name, own in self._stored["responses"].items() if not own["predicts_well"]]:
-            texts.append(f"The metamodel of {listing(poor)} did not predict well in cross-validation.")
-        if self.verdict == "reject":
-            texts.append("Validation rejected this study's screening, so the metamodels may lack an important factor.")
-        return texts
+        return predict(self._postscreen, inputs, rejected=self.verdict == "reject")

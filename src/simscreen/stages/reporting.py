@@ -12,6 +12,7 @@ from simscreen.models.model_files import file_hash
 from simscreen.report.content import Content
 from simscreen.report.page import render
 from simscreen.stages.plan import COST, OUTPUTS
+from simscreen.study.stages import postscreen
 from simscreen.study.stages.screening import read_answer
 
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")
@@ -25,6 +26,7 @@ def _content(study: Definition, results: Path, stages: list[str]) -> Content:
         summaries={stage: read_json(results / stage / "summary.json") for stage in stages},
         costs={stage: read_json(results / stage / COST) for stage in stages},
         metamodels=read_json(results / "postscreen" / "metamodels.json") if "postscreen" in stages else None,
+        postscreen=postscreen.read((results / "postscreen").joinpath) if "postscreen" in stages else None,
     )
 
 

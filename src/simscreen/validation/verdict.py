@@ -40,9 +40,9 @@ def serious_wrong_signs(answer: Answer, signs: SignTest) -> list[str]:
     """In words, the wrong signs of effects above delta0: those that test 1 found, and those that screening met."""
     places = [f"{wrong.name} on {wrong.response}" for wrong in signs.contradicted if wrong.above_delta0]
     for contradiction in answer.contradictions:
-        factors = contradiction["factors"]
+        factors = contradiction.factors
         which = f"a factor among {listing(factors, 4)}" if len(factors) > 1 else listing(factors)
-        places.append(f"{which} on {contradiction['response']}")
+        places.append(f"{which} on {contradiction.response}")
     return list(dict.fromkeys(places))
 
 
@@ -96,7 +96,7 @@ def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
         yield Reason(
             "caution", "The model has noise but was declared deterministic, so no test allowed for that noise."
         )
-    if coarse := answer.findings.details.get("coarse_responses"):
+    if coarse := answer.findings.coarse_responses:
         yield Reason("caution", f"The tests say little about {listing(coarse)}, whose value seldom or never changes.")
     if undecided := len(answer.having(Status.UNDECIDED)):
         yield Reason("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")

@@ -1,0 +1,126 @@
+"""What the stage `postscreen` finds. Where a class is written as JSON, its field names are those of the file."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors, Value
+from simscreen.metamodel.surface import Kind, Surface
+from simscreen.records import Array, Number
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """R², Q² (which is R² on held-out points), and the root mean square error of cross-validation."""
+
+    r2: Number
+    q2: Number
+    cv_rmse: Number
+    cv_rmse_space_filling: Number
+
+
+@dataclass(frozen=True)
+class QuadraticAccuracy(Accuracy):
+    adjusted_r2: Number
+
+
+@dataclass(frozen=True)
+class SobolIndices:
+    """A factor's share of the variance: alone, and with its interactions."""
+
+    first_order: Number
+    total: Number
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """How one response's metamodels did. `sobol` is by factor, and empty if no factor is important for it."""
+
+    chosen: Kind
+    predicts_well: bool
+    cv_error: Number
+    quadratic: QuadraticAccuracy
+    kriging: Accuracy | None
+    sobol: dict[str, SobolIndices] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Each point's simulated mean, and each kind of metamodel's prediction of it from the other points."""
+
+    simulated: Array
+    held_out: dict[Kind, Array]
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """The term `factor` x `times` of a quadratic, on the coded scale. An empty name stands for 1."""
+
+    response: str
+    factor: str
+    times: str
+    coefficient: Number
+    standard_error: Number
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A mean response with its 95% interval."""
+
+    mean: Number
+    low: Number
+    high: Number
+
+
+@dataclass(frozen=True)
+class SimulatedResponse(Interval):
+    """What fresh runs gave, whether the prediction `agrees`, and whether the response keeps to its bounds."""
+
+    agrees: bool
+    within_bounds: bool
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    runs: int
+    confirmed: bool
+    responses: dict[str, SimulatedResponse]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best settings for one response, in the user's units. Those that are not `feasible` were not run."""
+
+    response: str
+    goal: Literal["minimize", "maximize"] | None
+    inputs: dict[str, Value]
+    predicted: dict[str, Interval]
+    feasible: bool
+    confirmation: Confirmation | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Postscreen:
+    """`factors` are the modelled ones, and `points` the coded points that were fitted. Dicts are by response."""
+
+    factors: Factors = field(repr=False)
+    points: np.ndarray = field(repr=False)
+    runs: int
+    extra_runs: int
+    responses: dict[str, Assessment]
+    optima: list[Optimum]
+    warnings: list[str]
+    surfaces: dict[str, Surface] = field(repr=False)
+    cross_validation: dict[str, CrossValidation] = field(repr=False)
+    coefficients: list[Coefficient] = field(repr=False)
+
+    @property
+    def optimum(self) -> Optimum | None:
+        """That of the first response with a goal. `artifacts.plain` makes it the dict of summary.json."""
+        return self.optima[0] if self.optima else None
+
+    @property
+    def poorly_predicted(self) -> list[str]:
+        return [name for name, assessment in self.responses.items() if not assessment.predicts_well]
