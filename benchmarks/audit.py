@@ -65,23 +65,23 @@ def with_a_wrong_sign(bed: str) -> list[str]:
 
 def on_case(index: int) -> list[str]:
     case = CASES[index]
-    result = case.screen(case.simulator(1)[0], signs=True, method="msb")
-    runs = [validate(result, ValidationConfig(), case.simulator(s)[0]) for s in range(1, SEEDS + 1)]
-    suspects = [name for result in runs for name in result.suspects]
+    answer = case.screen(case.simulator(1), signs=True, method="msb")
+    results = [validate(answer, ValidationConfig(), case.simulator(seed)) for seed in range(1, SEEDS + 1)]
+    suspects = [name for result in results for name in result.suspects]
     return [
         case.name,
-        ", ".join(sorted(case.errors(result.important)[0])) or "none",
-        f"{sum(result.verdict == 'reject' for result in runs)} of {SEEDS}",
+        ", ".join(sorted(case.errors(answer.important)[0])) or "none",
+        f"{sum(result.verdict == 'reject' for result in results)} of {SEEDS}",
         ", ".join(f"{name} ({suspects.count(name)})" for name in sorted(set(suspects))) or "none",
-        f"{np.mean([result.audit.runs for result in runs]):.0f}",
+        f"{np.mean([result.audit.runs for result in results]):.0f}",
     ]
 
 
 def main() -> None:
     jobs, beds = command_line(__doc__).jobs, [(bed,) for bed in BEDS]
-    header = ["Bed", "Right answer rejected", "Miss of 2 × delta1 caught and named", "Audit's runs"]
+    header = ["Test model", "Right answer rejected", "Miss of 2 × delta1 caught and named", "Audit's runs"]
     publish("benchmarks.md", "audit", table(header, in_parallel(on_bed, beds, jobs)))
-    header = ["Bed", "Trials", "Rejected", "Trials in which `msb` lost that factor", "Of those, named"]
+    header = ["Test model", "Trials", "Rejected", "Trials in which `msb` lost that factor", "Of those, named"]
     publish("benchmarks.md", "wrong-sign", table(header, in_parallel(with_a_wrong_sign, beds[:2], jobs)))
     header = ["Case", "Missed by `msb`", "Rejected", "Suspects (times named)", "Audit's runs"]
     publish("benchmarks.md", "audit-cases", table(header, in_parallel(on_case, [(0,), (1,), (2,)], jobs)))
