@@ -6,7 +6,7 @@ from typing import Literal
 from simscreen.records import Array, Number
 
 Verdict = Literal["pass", "caution", "reject"]
-ConfigChange = dict[str, dict[str, str | bool | int | float]]  # section, key, value
+ConfigChange = dict[str, dict[str, object]]  # by section, the keys to set
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,26 +5,41 @@ import numpy as np
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.screening.options import ScreeningConfig
 from simscreen.simulation.seam import Request, Simulator
+from simscreen.validation.advice import advise
 from simscreen.validation.audit import Audit
 from simscreen.validation.extremes import Extremes
 from simscreen.validation.prediction import check_predictions, prediction_requests
-from simscreen.validation.results import ConfigChange, Designs, Evidence, SimulatedDesign, Skipped, Validation
+from simscreen.validation.results import Designs, Evidence, SimulatedDesign, Skipped, Validation
 from simscreen.validation.verdict import judge
 
 
-def validate(answer: Answer, options: ValidationConfig, simulator: Simulator, *, repeats: bool = True) -> Validation:
-    """`repeats` is false for a model that was declared deterministic and proved not to be."""
+def validate(
+    answer: Answer,
+    options: ValidationConfig,
+    simulator: Simulator,
+    *,
+    repeats: bool = True,
+    screening: ScreeningConfig | None = None,
+) -> Validation:
+    """Test screening's answer on fresh runs, and judge it.
+
+    `repeats` is false for a model that was declared deterministic and proved not to be. `screening` has the options
+    that gave the answer, if they were not the defaults.
+    """
     evidence, designs = _run_tests(answer, options, simulator)
     verdict, reasons = judge(answer, evidence, repeats)
-    change: ConfigChange | None = None
+    advice = None
     if verdict == "reject":
-        change = {"screening": {"power": 0.99} if answer.method == "sparse" else {"method": "sparse"}}
+        screening = screening or ScreeningConfig()
+        advice = advise(answer, evidence, screening, deterministic=simulator.deterministic, repeats=repeats)
     return Validation(
         verdict=verdict,
         reasons=reasons,
         suspects=list(dict.fromkeys(suspect.name for suspect in evidence.missed)),
-        config_change=change,
+        config_change=advice.change if advice else None,
+        advice=[advice.text] if advice else [],
         runs=simulator.runs,
         alpha=options.alpha,
         test1=evidence.test1,

@@ -13,7 +13,9 @@ from simscreen.validation.results import Designs, Normality, Validation
 def run(definition: Definition, simulator: Simulator, normality: Normality, answer: Answer) -> Validation:
     from simscreen.validation.validate import validate
 
-    return validate(answer, definition.config.validation, simulator, repeats=not normality.has_undeclared_noise)
+    config = definition.config
+    repeats = not normality.has_undeclared_noise
+    return validate(answer, config.validation, simulator, repeats=repeats, screening=config.screening)
 
 
 def write(result: Validation, place: Place) -> None:

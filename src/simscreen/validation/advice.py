@@ -1,0 +1,150 @@
+"""What to change after `reject`. It follows from the likeliest cause, and is never what is already set."""
+
+from dataclasses import dataclass
+
+from simscreen.inputs import limits
+from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Status
+from simscreen.screening.options import ScreeningConfig
+from simscreen.validation.results import ConfigChange, Evidence, Skipped
+from simscreen.validation.verdict import serious_wrong_signs
+from simscreen.wording import counted, listing
+
+_HIGHEST_POWER = 0.999999  # that the config allows
+_WITH_GROUP_TESTS = ("msb", "csb", "csbx")
+_WITHOUT_ERROR_RATES = ("sb", "cheng", "mchx", "morris")
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The cause and its remedy in words, and the remedy as config keys, if there are any for it."""
+
+    text: str
+    change: ConfigChange | None
+
+
+def advise(
+    answer: Answer, evidence: Evidence, options: ScreeningConfig, *, deterministic: bool, repeats: bool
+) -> Advice:
+    """`deterministic` is what the model was declared to be, and `repeats` is false if it proved otherwise."""
+    if not repeats:  # first, since the noise may have caused all the other evidence
+        return _for_undeclared_noise(answer)
+    if answer.relies_on_signs and _has_wrong_sign(answer, evidence):
+        return _for_wrong_sign(answer, options)
+    if not evidence.missed and not any(test.above_delta1 for _, test in evidence.extremes):
+        return _for_many_effects(answer, evidence)
+    if not deterministic and (advice := _for_weak_settings(answer, options)):
+        return advice
+    if answer.method == "sparse":
+        return _for_chance_miss(answer)
+    return _for_unsuited_method(answer, deterministic)
+
+
+def _has_wrong_sign(answer: Answer, evidence: Evidence) -> bool:
+    among_the_missed = any(suspect.against_stated_sign for suspect in evidence.missed)
+    return among_the_missed or bool(serious_wrong_signs(answer, evidence.test1.signs))
+
+
+def _for_undeclared_noise(answer: Answer) -> Advice:
+    text = "The model has noise, and screening and these tests both took it for effects. Declare it stochastic."
+    change: ConfigChange = {"model": {"deterministic": False}}
+    if answer.method == "sb":
+        text += " `sb` has no allowance for noise; `msb` is the same search with one."
+        change["screening"] = {"method": "msb"}
+    return Advice(text, change)
+
+
+def _for_wrong_sign(answer: Answer, options: ScreeningConfig) -> Advice:
+    source = "the factor table or from the sign pilot" if options.sign_pilot else "the factor table"
+    cause = (
+        f"`{answer.method}` relied on a wrong sign from {source}, and no higher power makes up for that. "
+        "Correct the table if you are sure of all its other signs."
+    )
+    return _change_to_sparse(answer, cause)
+
+
+def _for_many_effects(answer: Answer, evidence: Evidence) -> Advice:
+    """The dropped factors' mean effect is above delta0, but no single one was shown to reach delta1."""
+    if isinstance(evidence.audit, Skipped):
+        return Advice(
+            "One missed factor would explain this, and so would many effects between the thresholds. "
+            "Switch the audit on to tell which; screening's runs are kept.",
+            {"validation": {"audit": True}},
+        )
+    dropped = len(answer.having(Status.UNIMPORTANT))
+    mean_effects = {
+        name: test.first_order.estimate / dropped for name, test in evidence.extremes if test.first_order.rejected
+    }
+    lowered: ConfigChange = {}
+    for name, mean_effect in mean_effects.items():
+        present = answer.thresholds[name]
+        delta1 = min(mean_effect, (present.delta0 + present.delta1) / 2)
+        delta0 = min(present.delta0, delta1 / 2)
+        lowered[name] = {"delta0": _rounded(delta0), "delta1": _rounded(delta1)}
+    sizes = listing(f"{effect:.3g} on {name}" for name, effect in mean_effects.items())
+    return Advice(
+        f"The mean effect of the {counted(dropped, 'dropped factor')} is {sizes}, and none was shown to reach delta1: "
+        "many may lie between the thresholds. If effects of that size do not matter to you, raise delta0 above it. "
+        "If they do, lower the thresholds.",
+        {"responses": dict(lowered)},
+    )
+
+
+def _for_weak_settings(answer: Answer, options: ScreeningConfig) -> Advice | None:
+    """Settings under which a method does not keep its power against noise."""
+    if answer.method in _WITH_GROUP_TESTS and options.test == "fixed":
+        return Advice(
+            "With `test: fixed`, a group gets the same few replications however noisy it is, so `power` does not "
+            "hold. The sequential test replicates as the noise requires.",
+            {"screening": {"test": "sequential"}},
+        )
+    if answer.method in _WITH_GROUP_TESTS and options.power_scope == "step":
+        return Advice(
+            "With `power_scope: step`, a factor can be lost at every split on its way, and these risks add up. "
+            "Ask for the power over its whole way.",
+            {"screening": {"power_scope": "factor"}},
+        )
+    if answer.method == "fractional" and options.replications is not None:
+        return Advice(
+            f"With `replications: {options.replications}`, the design may be too small for the noise. "
+            "Without that key, it is replicated as the noise requires.",
+            {"screening": {"replications": None}},
+        )
+    return None
+
+
+def _for_chance_miss(answer: Answer) -> Advice:
+    """Cut the chance of a miss, 1 - power, to a fifth."""
+    power = min(round(1 - (1 - answer.power) / 5, 6), _HIGHEST_POWER)
+    not_chance = "a factor acts in a way that `sparse` measures badly, such as through several others at once."
+    if power <= answer.power:
+        return Advice(f"The power is at its highest, so this was not chance: {not_chance} Keep it in your list.", None)
+    return Advice(
+        f"At a power of {answer.power:g}, an effect of delta1 is missed by chance up to "
+        f"{100 * (1 - answer.power):.2g}% of the time. Raise the power. If the miss comes back, {not_chance}",
+        {"screening": {"power": power}},
+    )
+
+
+def _for_unsuited_method(answer: Answer, deterministic: bool) -> Advice:
+    if answer.relies_on_signs and (deterministic or answer.method not in _WITHOUT_ERROR_RATES):
+        cause = (
+            f"`{answer.method}` drops whole groups of factors. In a group, a large effect can be hidden by one of the "
+            "opposite sign, or by an interaction."
+        )
+    elif answer.method in _WITHOUT_ERROR_RATES:
+        cause = f"`{answer.method}` has no bound on its chance of missing a factor."
+    else:
+        cause = f"`{answer.method}` lost an effect that fresh runs show."
+    return _change_to_sparse(answer, cause)
+
+
+def _change_to_sparse(answer: Answer, cause: str) -> Advice:
+    if len(answer.factors) > limits.FACTORS_IN_FILE:
+        return Advice(f"{cause} The factors are too many for `sparse`, so check their signs and ranges.", None)
+    remedy = "`sparse` needs no signs, and measures each factor with a stated power."
+    return Advice(f"{cause} {remedy}", {"screening": {"method": "sparse"}})
+
+
+def _rounded(threshold: float) -> float:
+    return float(f"{threshold:.3g}")
