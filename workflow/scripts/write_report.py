@@ -1,6 +1,5 @@
-from simscreen.report.terminal import answer_so_far
 from simscreen.stages.job import current_study, job
-from simscreen.stages.reporting import write_manifest, write_report
+from simscreen.stages.reporting import answer_so_far, write_manifest, write_report
 
 plan = snakemake.params.plan
 with job(plan, "report", snakemake.log[0]) as lines:

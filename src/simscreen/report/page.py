@@ -44,7 +44,7 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
     }
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     pictures, validation = draw_figures(content), content.summaries["validation"]
-    notes = (*content.summaries.values(), *content.costs.values())
+    notes = (*content.summaries.values(), *map(vars, content.costs.values()), {"warnings": content.notes})
     page = environment.get_template("report.html").render(
         content=content,
         answer=content.answer,

@@ -1,40 +1,81 @@
 """The answer in a few lines."""
 
-from pathlib import Path
-from typing import Any
+import io
+from collections.abc import Iterable
 
-from simscreen.artifacts import read_json
+from ruamel.yaml import YAML
+
+from simscreen.metamodel.results import Postscreen
+from simscreen.screening.answer import Answer
+from simscreen.validation.results import ConfigChange, Normality, Validation
 from simscreen.wording import counted, listing
 
-_STAGES = ("normality", "screening", "validation", "postscreen")
+_NAMES_SHOWN = 20
 
 
-def config_change_text(change: dict[str, dict[str, Any]]) -> str:
-    return "\n".join(
-        line for section, keys in change.items() for line in (f"{section}:", *(f"  {k}: {v}" for k, v in keys.items()))
-    )
+def summary_lines(
+    normality: Normality,
+    answer: Answer | None,
+    validation: Validation | None,
+    postscreen: Postscreen | None,
+    notes: Iterable[str] = (),
+) -> list[str]:
+    """A stage that has not run is None. `notes` are shown as they are, after the stages' warnings."""
+    lines = [f"Warning: {text}" for text in stage_warnings(normality, answer, postscreen)]
+    lines += dict.fromkeys(notes)
+    lines.append(_important_line(answer) if answer else normality_line(normality))
+    if validation:
+        lines += _verdict_lines(validation)
+    if postscreen and (best := best_line(postscreen)):
+        lines.append(f"{best}, simulated at the settings in the report")
+    return lines
 
 
-def answer_so_far(results: Path, last_stage: str) -> list[str]:
-    stages = _STAGES[: _STAGES.index(last_stage) + 1]
-    summaries = {stage: read_json(results / stage / "summary.json") for stage in stages}
-    costs = [read_json(results / stage / "cost.json") for stage in stages]
-    warnings = dict.fromkeys(text for own in (*summaries.values(), *costs) for text in own.get("warnings", []))
-    lines = [f"Warning: {text}" for text in warnings]
-    if screening := summaries.get("screening"):
-        lines.append(
-            f"Important: {len(screening['important']):,} of {counted(screening['factors'], 'factor')} "
-            f"({screening['method']}, {counted(screening['runs'], 'run')})"
-            + (f": {listing(screening['important'], 20)}" if screening["important"] else "")
-        )
-    else:
-        lines.append(f"Normality: see {results / 'normality' / 'summary.json'}")
-    if validation := summaries.get("validation"):
-        lines += [f"Verdict: {validation['verdict']}", *(f"  - {reason['text']}" for reason in validation["reasons"])]
-        if validation["config_change"]:
-            lines += ["To screen again, set in the config:", config_change_text(validation["config_change"])]
-    optimum = summaries.get("postscreen", {}).get("optimum")
-    if optimum and optimum["confirmation"]:
-        value = optimum["confirmation"]["responses"][optimum["response"]]["mean"]
-        lines.append(f"Best {optimum['response']} found: {value:.5g}, simulated at the settings in the report")
+def stage_warnings(normality: Normality, answer: Answer | None, postscreen: Postscreen | None) -> list[str]:
+    """Each warning once, in the order of the stages."""
+    results = [result for result in (normality, answer, postscreen) if result is not None]
+    return list(dict.fromkeys(text for result in results for text in result.warnings))
+
+
+def config_change_text(change: ConfigChange) -> str:
+    """As YAML, to paste into the config."""
+    writer = YAML(typ="safe", pure=True)
+    writer.default_flow_style = False
+    writer.representer.sort_base_mapping_type_on_output = False
+    text = io.StringIO()
+    writer.dump(change, text)
+    return text.getvalue().rstrip("\n")
+
+
+def normality_line(normality: Normality) -> str:
+    if normality.skipped:
+        return f"Normality: not tested. {normality.reason}"
+    if rejected := [name for name, test in normality.responses.items() if test.rejected]:
+        return f"Normality: rejected for {listing(rejected)}"
+    if all(test.constant for test in normality.responses.values()):
+        return "Normality: not tested. The runs showed no noise."
+    return f"Normality: not rejected in {counted(normality.runs, 'run')}"
+
+
+def best_line(postscreen: Postscreen) -> str | None:
+    """What fresh runs gave at the best settings, if any were made."""
+    optimum = postscreen.optimum
+    if optimum is None or optimum.confirmation is None:
+        return None
+    return f"Best {optimum.response} found: {optimum.confirmation.responses[optimum.response].mean:.5g}"
+
+
+def _important_line(answer: Answer) -> str:
+    important = answer.important
+    count = f"{len(important):,} of {counted(len(answer.factors), 'factor')}"
+    line = f"Important: {count} ({answer.method}, {counted(answer.runs, 'run')})"
+    return f"{line}: {listing(important, _NAMES_SHOWN)}" if important else line
+
+
+def _verdict_lines(validation: Validation) -> list[str]:
+    lines = [f"Verdict: {validation.verdict}"]
+    lines += [f"  - {reason.text}" for reason in validation.reasons]
+    lines += validation.advice
+    if validation.config_change:
+        lines += ["Set this in the config, and run again:", config_change_text(validation.config_change)]
     return lines

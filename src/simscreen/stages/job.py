@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 from simscreen.artifacts import read_json, write_bytes, write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.report.terminal import answer_so_far
 from simscreen.stages import messages
 from simscreen.stages.plan import COST, Plan
+from simscreen.stages.reporting import answer_so_far
 from simscreen.stages.simulating import STAGES
 from simscreen.study.session import open_session
 from simscreen.wording import counted

@@ -1,0 +1,39 @@
+"""The summary that a notebook shows for a result."""
+
+from collections.abc import Iterable
+
+from simscreen.metamodel.results import Postscreen
+from simscreen.report.factor_rows import factor_rows
+from simscreen.report.templating import template
+from simscreen.report.terminal import best_line, config_change_text, normality_line, stage_warnings
+from simscreen.screening.answer import Answer
+from simscreen.validation.results import Normality, Validation
+
+_FACTORS_SHOWN = 20
+
+
+def summary_html(
+    normality: Normality,
+    answer: Answer | None,
+    validation: Validation | None,
+    postscreen: Postscreen | None,
+    notes: Iterable[str],
+    runs: int,
+) -> str:
+    """A fragment without scripts, style sheets or images. A stage that has not run is None."""
+    rows = factor_rows(answer, _FACTORS_SHOWN) if answer else []
+    measures = [measure for row in rows for measure in row.measures]
+    change = validation.config_change if validation else None
+    return template("summary.html").render(
+        normality=normality_line(normality),
+        answer=answer,
+        rows=rows,
+        has_influence=any(measure.influence for measure in measures),
+        has_share=any(measure.share for measure in measures),
+        validation=validation,
+        change=config_change_text(change) if change else None,
+        best=best_line(postscreen) if postscreen else None,
+        warnings=stage_warnings(normality, answer, postscreen),
+        notes=list(dict.fromkeys(notes)),
+        runs=runs,
+    )
