@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simscreen.drawing import HALF, WIDE, Draw, as_svg
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
-from simscreen.report.drawing import HALF, WIDE, Draw, as_svg
 
 RESPONSES_DRAWN = 12
 

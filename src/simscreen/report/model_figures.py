@@ -8,9 +8,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
+from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, legend_below, short
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.surface import Surface
-from simscreen.report.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, legend_below, short
 
 SOBOL_SHOWN = 15
 _GRID = 31

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from simscreen.drawing import short
 from simscreen.report.assumptions import checks
 from simscreen.report.content import Content
-from simscreen.report.drawing import short
 from simscreen.report.figures import RESPONSES_DRAWN, draw_figures
 from simscreen.report.methods_text import methods_paragraph
 from simscreen.report.terminal import config_change_text

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from simscreen.report.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below, short
+from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below, short
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 
