@@ -1,14 +1,16 @@
 import json
+import sys
 
 import jsonschema
 import pytest
-from helpers import ROOT
+from helpers import ROOT, finish
 from ruamel.yaml import YAML
 
 from simscreen import SimscreenError
 from simscreen.config.config import Config
 from simscreen.config.config_file import read_config
 from simscreen.inputs.sections import Section
+from simscreen.screening.options import every_key
 
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.json"
 BASE = "factors: f.csv\nmodel: {python: 'm.py:f'}\n"
@@ -76,5 +78,14 @@ def test_shipped_configs_meet_the_schema(path):
 
 def test_the_reference_lists_every_key():
     reference = (ROOT / "config" / "README.md").read_text()
-    sections = [own for own in Section.__subclasses__() if not own.__name__.startswith("_")]
-    assert [key for own in sections for key in own.model_fields if f"`{key}`" not in reference] == []
+    sections = [
+        Config,
+        every_key(),
+        *(section for section in Section.__subclasses__() if section.__module__ == Section.__module__),
+    ]
+    assert [key for section in sections for key in section.model_fields if f"`{key}`" not in reference] == []
+
+
+def test_importing_the_config_loads_nothing_heavy():
+    code = "import sys, simscreen.config.config; print(*{'pandas', 'matplotlib', 'scipy'} & set(sys.modules))"
+    assert finish([sys.executable, "-c", code]).strip() == ""

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simscreen
+from simscreen.screening.registry import METHODS
 
-METHODS = ["sb", "cheng", "mchx", "csb", "csbx", "msb", "fractional", "morris", "sparse"]
 THRESHOLDS = {"y": {"delta0": 2, "delta1": 4}}
 TWO = {"y": {"delta0": 2, "delta1": 4}, "z": {"delta0": 20, "delta1": 40}}
 MIXED = pd.DataFrame(

@@ -1,6 +1,5 @@
 """`simscreen check`."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +8,8 @@ import numpy as np
 from simscreen.config.definition import Definition
 from simscreen.designs.composite import central_composite
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
-from simscreen.screening.suitability import BIFURCATING, choose_method
+from simscreen.screening.method import Method, Scenario
+from simscreen.screening.suitability import choose_method
 from simscreen.study.session import open_session
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
@@ -20,11 +20,11 @@ _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 
 def check(config: Path) -> None:
     study = Definition.from_files([config])
-    method = choose_method(study.config.screening, study.factors, study.deterministic)
+    method = choose_method(study.config.screening, study.factors, study.deterministic, study.edition)
     notes = [*study.notes, *study.model_files.notes]
     _show_factors(study)
     _show_input_groups(study)
-    print(f"\nMethod: {method}")
+    print(f"\nMethod: {method.name}")
     for name, own in study.config.responses.items():
         given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(own, key)) is not None]
         print(f"  {name}: {listing(given) or 'a pilot will propose thresholds'}")
@@ -89,22 +89,9 @@ def _trial(study: Definition, notes: list[str]) -> float:
     return seconds
 
 
-def _screening_runs(study: Definition, method: str, important: int, noisy: bool) -> int:
-    """Rules of thumb, fitted by eye to the benchmarks."""
-    options, count = study.config.screening, len(study.factors)
-    replications = 1 if study.deterministic else 4 if noisy else 1
-    splits = important * (math.log2(count / important) + 1)
-    if method in BIFURCATING:
-        singles = 0 if options.sign_pilot else len(study.factors.unsigned)
-        runs = 2 * (splits + singles) * replications * (1 if study.deterministic else options.n0 or 5)
-        runs += count * bool(options.sign_pilot) * 2
-    elif method == "sparse":
-        runs = (32 + 2 * splits) * min(replications, 3)
-    else:
-        runs = (
-            replications * count * (2 if method == "fractional" else options.trajectories) * (2 - study.deterministic)
-        )
-    return min(round(runs), options.max_runs or round(runs))
+def _screening_runs(study: Definition, method: Method, important: int, noisy: bool) -> int:
+    runs = round(method.estimated_runs(Scenario(study.factors, important, study.deterministic, noisy)))
+    return min(runs, method.options.max_runs or runs)
 
 
 def _other_runs(study: Definition, important: int) -> int:

@@ -14,6 +14,7 @@ from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs import limits
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.inputs.text import line_at, read_limited
+from simscreen.screening.options import ScreeningConfig, every_key
 from simscreen.wording import did_you_mean, listing
 
 Keys = tuple[str, ...]
@@ -74,7 +75,7 @@ def _describe(root: type[BaseModel], problem: Mapping[str, Any]) -> str:
 
 def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
     sections = {
-        name: field.annotation
+        name: every_key() if field.annotation is ScreeningConfig else field.annotation
         for name, field in root.model_fields.items()
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
     }

@@ -9,6 +9,7 @@ from simscreen.config.config import Config
 from simscreen.metamodel.results import Postscreen
 from simscreen.report.costs import Cost
 from simscreen.screening.answer import Answer
+from simscreen.screening.method import Method
 from simscreen.validation.results import Normality, Validation
 
 
@@ -36,8 +37,8 @@ class Content:
     notes: list[str] = field(default_factory=list)
 
     @property
-    def steps(self) -> list[Any]:
-        return self.answer.findings.steps
+    def method(self) -> Method:
+        return self.config.screening.create(self.answer.method)
 
     @cached_property
     def summaries(self) -> dict[str, Any]:

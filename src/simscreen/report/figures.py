@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from simscreen.drawing import HALF, WIDE, Draw, as_svg
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
@@ -31,9 +29,8 @@ class _Sketch(NamedTuple):
 
 def draw_figures(content: Content) -> list[Picture]:
     answer, sketches = content.answer, []
-    if answer.method == "sparse" and content.steps:
-        draw = partial(screening_figures.shrinking_candidates, steps=content.steps, factors=len(answer.factors))
-        sketches.append(("", _Sketch("search", "Undecided and important factors as the runs add up", draw, WIDE, 3)))
+    if overview := content.method.overview(answer):
+        sketches.append(("", _Sketch("search", overview.description, overview.draw, WIDE, overview.height)))
     for r, name in enumerate(answer.responses[:RESPONSES_DRAWN]):
         suffix = f"-{r + 1}-{re.sub(r'[^A-Za-z0-9_]+', '_', name)[:40]}"
         sketches += [(suffix, sketch) for sketch in (*_of_screening(content, r, name), *_of_models(content, name))]
@@ -48,20 +45,8 @@ def _of_screening(content: Content, r: int, name: str) -> Iterator[_Sketch]:
     if rows:
         picture = partial(draw.effects, answer=answer, response=r)
         yield _Sketch("effects", f"Effects on {name}, against the thresholds", picture, WIDE, 1.1 + 0.19 * max(rows, 3))
-    steps = [step for step in content.steps if step.get("response") == name]
-    if answer.relies_on_signs and steps:
-        height = 1.5 + 0.16 * max(int(step["depth"]) + 1 for step in steps)
-        yield _Sketch(
-            "search", f"The groups tested for {name}", partial(draw.tree, steps=steps, response=name), WIDE, height
-        )
-    elif answer.method == "morris" and steps:
-        count = content.summaries["screening"]["details"]["trajectories"]
-        picture = partial(draw.morris_plane, steps=steps, answer=answer, response=r, trajectories=count)
-        yield _Sketch("search", f"Elementary effects on {name}", picture, WIDE)
-    elif answer.method == "fractional" and np.isfinite(answer.findings.effect).any():
-        yield _Sketch(
-            "search", f"All effects on {name}, by size", partial(draw.ranked_sizes, answer=answer, response=r), WIDE, 3
-        )
+    if search := content.method.picture(answer, r):
+        yield _Sketch("search", search.description, search.draw, WIDE, search.height)
 
 
 def _of_models(content: Content, name: str) -> Iterator[_Sketch]:

@@ -48,6 +48,8 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
     page = environment.get_template("report.html").render(
         content=content,
         answer=content.answer,
+        method=content.method,
+        has_influence=content.answer.findings.has_influence,
         **{stage: content.summaries.get(stage) for stage in ("screening", "validation", "postscreen")},
         rows=list(_factor_rows(content.answer)),
         pictures=pictures,
@@ -63,7 +65,8 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
 
 def _factor_rows(answer: Answer) -> Iterator[dict[str, Any]]:
     found, listed = answer.findings, answer.ranked[:_FACTORS_LISTED]
-    largest = np.nan_to_num(np.abs(found.effect[listed])).max(axis=0, initial=1e-300)
+    magnitude = found.magnitude
+    largest = np.nan_to_num(magnitude[listed]).max(axis=0, initial=1e-300)
     for i, record in zip(listed, answer.factors.take(listed).to_records(answer.responses), strict=True):
         record["effects"] = [
             {
@@ -72,7 +75,10 @@ def _factor_rows(answer: Answer) -> Iterator[dict[str, Any]]:
                 "effect": float(found.effect[i, r]),
                 "low": float(found.ci_low[i, r]),
                 "high": float(found.ci_high[i, r]),
-                "share": float(np.nan_to_num(abs(found.effect[i, r]) / largest[r])),
+                "influence": float(found.influence[i, r]),
+                "influence_low": float(found.influence_low[i, r]),
+                "influence_high": float(found.influence_high[i, r]),
+                "share": float(np.nan_to_num(magnitude[i, r] / largest[r])),
             }
             for r, name in enumerate(answer.responses)
         ]

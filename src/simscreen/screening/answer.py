@@ -10,7 +10,7 @@ from simscreen.inputs import limits
 from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import MEASURES, Contradiction, Findings, Status
 from simscreen.screening.pilots.thresholds import Thresholds
-from simscreen.screening.suitability import BIFURCATING
+from simscreen.screening.registry import method_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ class Answer:
 
     @property
     def relies_on_signs(self) -> bool:
-        return self.method in BIFURCATING
+        return method_named(self.method).relies_on_signs
 
     @property
     def contradictions(self) -> list[Contradiction]:

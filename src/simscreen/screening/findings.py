@@ -2,12 +2,14 @@
 
 from dataclasses import asdict, dataclass, field
 from enum import IntEnum
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from simscreen.inputs.factors import Factors
-from simscreen.screening.options import ScreeningConfig
+
+if TYPE_CHECKING:
+    from simscreen.screening.method import MethodOptions
 
 ROUNDING = 1e-13  # relative to the outputs; smaller differences are floating-point error
 # The arrays of numbers in `Findings`, which are also columns of effects.csv.
@@ -26,7 +28,7 @@ class Problem:
     responses: list[str]
     delta0: np.ndarray
     delta1: np.ndarray
-    options: ScreeningConfig
+    options: "MethodOptions"
 
     @property
     def alpha(self) -> float:
@@ -51,6 +53,16 @@ class Contradiction:
     response: str
     estimate: float
     factors: list[str]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A row of steps.csv. A method derives its own, with a field per column."""
+
+
+@dataclass(frozen=True)
+class Details:
+    """Further figures for summary.json. A method derives its own; a field that is None is not written."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +93,7 @@ class Findings:
     share, share_low, share_high
         The part of the response's variance that involves the factor, from 0 to 1, and its interval.
     steps, details
-        The record of the search, and the method's further figures.
+        The record of the search, and further figures, in the method's `step_type` and `details_type`.
     seeds_averaged, coarse_responses
         The runs that made up one replication, and the responses that moved in rare steps or not at all.
     """
@@ -99,7 +111,7 @@ class Findings:
     steps: list[Any] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     contradictions: list[Contradiction] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
     seeds_averaged: int = 1
     coarse_responses: list[str] = field(default_factory=list)
     pilot_runs: PilotRuns = field(default_factory=PilotRuns)
@@ -126,6 +138,10 @@ class Findings:
         """What factors rank by: the influence where it was measured, else the absolute effect."""
         return np.where(np.isnan(self.influence), np.abs(self.effect), self.influence)
 
+    @property
+    def has_influence(self) -> bool:
+        return bool(np.isfinite(self.influence).any())
+
     def set_estimates(self, effect: np.ndarray, half_width: np.ndarray) -> None:
         self.effect = effect
         self.ci_low = effect - half_width
@@ -133,7 +149,8 @@ class Findings:
 
     def details_as_json(self) -> dict[str, Any]:
         """The method's details, and those that every method has."""
-        return self.details | {
+        of_method = {key: value for key, value in asdict(self.details).items() if value is not None}
+        return of_method | {
             "seeds_averaged": self.seeds_averaged,
             "coarse_responses": self.coarse_responses,
             "pilot_runs": asdict(self.pilot_runs),

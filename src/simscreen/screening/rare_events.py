@@ -5,12 +5,13 @@ of noise. So each replication becomes the mean over enough seeds to show a step.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from simscreen.screening.findings import ROUNDING, Findings, Problem
+from simscreen.screening.method import Method
 from simscreen.simulation.seam import Ahead, Request, Simulator, Stream, mirror_pairs, replicated
 from simscreen.wording import listing
 
@@ -19,7 +20,6 @@ _STRIDE = 2**18  # between the replication numbers that make up one mean
 _TIED_SHARE = 0.3
 _PROBES = 5
 _FEWEST_LOOKS, _MOST_LOOKS = 64, 300
-_N0_WHEN_SKEWED = 15  # five means of rare events often show far too small a variance
 
 
 class _StepSeen(Exception):
@@ -100,19 +100,16 @@ class _Averaging(Simulator):
                 self.run(mirror_pairs(points, np.arange(pairs), Stream.RARE_EVENTS))
 
 
-def with_rare_events(
-    method: Callable[[Problem, Simulator], Findings], problem: Problem, simulator: Simulator
-) -> Findings:
+def with_rare_events(method: Method, problem: Problem, simulator: Simulator) -> Findings:
     """Run `method`, and say where the outputs were too coarse for it."""
     averaging = _Averaging(simulator, problem.delta1)
     while True:
         try:
-            findings = method(problem, averaging)
+            findings = method.screen(problem, averaging)
             averaging.look_for_events(len(problem.factors))
             break
         except _StepSeen:
-            if problem.options.n0 is None:
-                problem = replace(problem, options=problem.options.model_copy(update={"n0": _N0_WHEN_SKEWED}))
+            method = method.for_skewed_noise()
 
     def named(mask: np.ndarray) -> list[str]:
         return [problem.responses[r] for r in np.flatnonzero(mask)]

@@ -74,4 +74,4 @@ class ScreeningResult:
     def steps(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._answer.findings.steps)
+        return pd.DataFrame([vars(step) for step in self._answer.findings.steps])

@@ -100,19 +100,16 @@ def cheng(sample: Sample, target: Target) -> Decision | int:
     return Decision(False, count) if mean + margin < target.delta1 else count + 1
 
 
-def modified_cheng(tau: float | None, choose_n0: bool) -> GroupTest:
-    def test(sample: Sample, target: Target) -> Decision | int:
-        count, excess = len(sample.differences), sample.differences.mean() - target.delta0
-        precision = tau or target.delta1 - target.delta0
-        variance, degrees = sample.pooled()
-        if choose_n0 and count < (least := math.ceil(ndtri(target.alpha / 2) ** 2 * variance / precision**2)):
-            return least
-        margin = t_critical(target.alpha / (1 + target.single), degrees) * math.sqrt(variance / count)
-        if target.single and abs(excess) <= margin and margin >= precision:
-            return count + 1
-        return Decision(bool(excess > margin + sample.tolerance), count)
-
-    return test
+def modified_cheng(sample: Sample, target: Target, tau: float | None, choose_n0: bool) -> Decision | int:
+    count, excess = len(sample.differences), sample.differences.mean() - target.delta0
+    precision = tau or target.delta1 - target.delta0
+    variance, degrees = sample.pooled()
+    if choose_n0 and count < (least := math.ceil(ndtri(target.alpha / 2) ** 2 * variance / precision**2)):
+        return least
+    margin = t_critical(target.alpha / (1 + target.single), degrees) * math.sqrt(variance / count)
+    if target.single and abs(excess) <= margin and margin >= precision:
+        return count + 1
+    return Decision(bool(excess > margin + sample.tolerance), count)
 
 
 def sequential_constants(delta0: float, delta1: float, alpha: float, power: float, n0: int) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from simscreen.inputs import limits
 from simscreen.screening.bifurcation.group_tests import Decision, GroupTest, Sample, Target
 from simscreen.screening.bifurcation.levels import Levels, orientation_of, sort_into_input_groups
 from simscreen.screening.findings import Contradiction, Findings, Problem, Status
+from simscreen.screening.records import GroupStep
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.stats.student import mean_and_error, t_critical
 
@@ -141,7 +142,7 @@ class Search:
     def _target(self, group: _Group, response: int) -> Target:
         problem, options = self._problem, self._problem.options
         alpha, power = problem.alpha if group.single else options.alpha, options.power
-        if self._variant.shared_power and options.power_scope == "factor":
+        if self._variant.shared_power:
             alpha = alpha if group.single else max(alpha, GROUP_ALPHA)
             power = 1 - (1 - power) / group.steps
         delta0, delta1 = float(problem.delta0[response]), float(problem.delta1[response])
@@ -202,20 +203,21 @@ class Search:
         interaction = (
             self._levels.interactions(group.start, group.end)[:count, response] if self._levels.mirrors else None
         )
-        step = {
-            "response": self._problem.responses[response],
-            "depth": group.depth,
-            "start": group.start,
-            "end": group.end,
-            "first": names[members[0]],
-            "last": names[members[-1]],
-            "estimate": mean,
-            "standard_error": error,
-            "replications": count,
-            "decision": decision,
-            "interaction": None if interaction is None else float(interaction.mean()),
-        }
-        findings.steps.append(step)
+        findings.steps.append(
+            GroupStep(
+                self._problem.responses[response],
+                group.depth,
+                group.start,
+                group.end,
+                names[members[0]],
+                names[members[-1]],
+                mean,
+                error,
+                count,
+                decision,
+                None if interaction is None else float(interaction.mean()),
+            )
+        )
         if outcome and outcome[1]:
             findings.contradictions.append(
                 Contradiction(self._problem.responses[response], mean, [names[i] for i in members])

@@ -7,21 +7,20 @@ import numpy as np
 
 from simscreen.designs.orthogonal import plackett_burman
 from simscreen.inputs import limits
+from simscreen.screening.elementary_effects import elementary_effects, trajectories
 from simscreen.screening.findings import Problem
-from simscreen.screening.morris import elementary_effects, trajectories
-from simscreen.screening.suitability import uses_mirrors
 from simscreen.simulation.seam import Simulator, Stream, replicated
 
 _TRAJECTORIES = 2
 
 
-def estimate_signs(problem: Problem, simulator: Simulator) -> np.ndarray:
+def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mirrors: bool) -> np.ndarray:
     """Stated signs stay. A noisy pilot is replicated until delta1 is three standard errors."""
     factors = problem.factors
     unsigned = factors.unsigned
     if not unsigned.size:
         return factors.signs
-    estimate = _pilot(problem, simulator, unsigned)
+    estimate = _pilot(problem, simulator, unsigned, design_name, mirrors)
     effects = estimate(1 if simulator.deterministic else 2)
     if not simulator.deterministic:
         variance = effects.var(axis=1, ddof=1).mean(axis=0)
@@ -31,7 +30,9 @@ def estimate_signs(problem: Problem, simulator: Simulator) -> np.ndarray:
     return signs
 
 
-def _pilot(problem: Problem, simulator: Simulator, unsigned: np.ndarray) -> Callable[[int], np.ndarray]:
+def _pilot(
+    problem: Problem, simulator: Simulator, unsigned: np.ndarray, design_name: str, mirrors: bool
+) -> Callable[[int], np.ndarray]:
     """A function from a number of replications to effects: factor x replication x response."""
     factors = problem.factors
 
@@ -40,11 +41,11 @@ def _pilot(problem: Problem, simulator: Simulator, unsigned: np.ndarray) -> Call
         points[..., unsigned] = design
         return points
 
-    if problem.options.sign_pilot == "morris":
+    if design_name == "morris":
         paths = embedded(trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS)))
         return lambda count: elementary_effects(paths, simulator, count, Stream.SIGNS)[:, unsigned].mean(axis=0)
     design = plackett_burman(len(unsigned))
-    if uses_mirrors(problem.options):  # the method allows for interactions, which this design alone takes for effects
+    if mirrors:  # the method allows for interactions, which this design alone takes for effects
         design = np.vstack([design, -design])
     return lambda count: np.tensordot(
         design.T / len(design), simulator.run(replicated(embedded(design), count, Stream.SIGNS)), axes=1

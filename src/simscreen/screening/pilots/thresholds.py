@@ -24,12 +24,18 @@ class Thresholds:
     delta1: float
     origin: str
 
+    @property
+    def open_ended(self) -> bool:
+        """Whether the search itself must still supply them."""
+        return bool(np.isinf(self.delta1))
+
     def explanation(self, response: str) -> str | None:
         how = {
             "percentage": "are the given percentages of its mean in a pilot",
             "derived": "were completed from the one given, with delta1 twice delta0",
             "pilot": "were proposed by a pilot; set your own if you know what change matters",
             "upper bound": "follow from the effects that the search isolated",
+            "placeholder": "are placeholders: `max_runs` is too small for the `sign_pilot`, so the search never began",
         }.get(self.origin)
         return (
             how and f"The thresholds of {response}, delta0 = {self.delta0:.4g} and delta1 = {self.delta1:.4g}, {how}."
@@ -82,10 +88,10 @@ class _Pilot:
 
 def resolve_thresholds(
     responses: Mapping[str, ResponseConfig], simulator: Simulator, factors: int, *, open_ended: bool
-) -> list[Thresholds]:
+) -> dict[str, Thresholds]:
     """`open_ended` is for `sb`, which needs no delta1, and under a budget no delta0. Those are left infinite and 0."""
     pilot = _Pilot(simulator, factors)
-    resolved = []
+    resolved = {}
     for r, (name, response) in enumerate(responses.items()):
         given = (response.delta0, response.delta1)
         low, high = ((percentage(t) or 0) / 100 * pilot.mean(r, name) if isinstance(t, str) else t for t in given)
@@ -101,5 +107,5 @@ def resolve_thresholds(
         low = high / 2 if low is None else low
         if high <= low:
             raise SimscreenError(f"responses.{name}: delta1 ({high:.4g}) must be larger than delta0 ({low:.4g}).")
-        resolved.append(Thresholds(low, high, origin))
+        resolved[name] = Thresholds(low, high, origin)
     return resolved

@@ -9,13 +9,14 @@ from scipy.special import boxcox
 from simscreen.designs.orthogonal import half_of_resolution_iv
 from simscreen.inputs import limits
 from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.records import FractionalDetails, ReplicationStep
 from simscreen.screening.regression.decisions import Estimates, Rule
 from simscreen.simulation.seam import Simulator, Stream, half_differences, mirror_pairs
 
 _FIRST_DEGREES = 10
 
 
-def fractional(problem: Problem, simulator: Simulator) -> Findings:
+def fractional(problem: Problem, simulator: Simulator, replications: int | None, box_cox: bool) -> Findings:
     """Stein's two stages: the first replicates measure the noise, and that sets their total number."""
     options, findings = problem.options, Findings.undecided(problem)
     design = half_of_resolution_iv(len(problem.factors))
@@ -24,27 +25,29 @@ def fractional(problem: Problem, simulator: Simulator) -> Findings:
     ]
     affordable = min(simulator.remaining / (2 * len(design)), limits.REPLICATIONS)
 
+    box_cox_powers: dict[str, float] = {}
+
     def estimate(count: int) -> list[Estimates]:
         pairs = np.arange(len(design))[:, None] + len(design) * np.arange(count)
         outputs = simulator.run(mirror_pairs(design, pairs, Stream.SCREENING))
-        if options.box_cox and count > 1:
+        if box_cox and count > 1:
             powers = [_box_cox(outputs[:, :, r]) for r in range(len(rules))]
-            findings.details["box_cox_powers"] = dict(zip(problem.responses, powers, strict=True))
+            box_cox_powers.update(zip(problem.responses, powers, strict=True))
         halves = half_differences(outputs)
         estimates = [_regress(design, halves[:, :, r], simulator.deterministic) for r in range(len(rules))]
         findings.steps += [
-            {"response": name, "replications": count, "runs": simulator.runs, "standard_error": float(own.error[0])}
+            ReplicationStep(name, count, simulator.runs, float(own.error[0]))
             for name, own in zip(problem.responses, estimates, strict=True)
         ]
         return estimates
 
-    count = 1 if simulator.deterministic else options.replications or 1 + math.ceil(_FIRST_DEGREES / len(design))
+    count = 1 if simulator.deterministic else replications or 1 + math.ceil(_FIRST_DEGREES / len(design))
     planned, count = count, int(min(count, affordable))
     if count == 0:
         findings.warnings.append(f"The design needs {2 * len(design):,} runs, so none was made.")
         return findings
     estimates = estimate(count)
-    if options.replications is None and count == planned:
+    if replications is None and count == planned:
         excess = max(_excess_width(rule, own) for rule, own in zip(rules, estimates, strict=True))
         planned = max(count, math.ceil(count * excess**2))
         first, first_count, count = estimates, count, int(min(planned, affordable))
@@ -66,8 +69,8 @@ def fractional(problem: Problem, simulator: Simulator) -> Findings:
         np.column_stack([own.effect for own in estimates]),
         np.column_stack([own.margin(options.alpha / 2) for own in estimates]),
     )
-    findings.details |= {"design_points": 2 * len(design), "replications": count}
-    if "box_cox_powers" in findings.details:
+    findings.details = FractionalDetails(box_cox_powers or None, 2 * len(design), count)
+    if box_cox_powers:
         findings.warnings.append(
             "Effects are those of the Box-Cox transformed responses, rescaled to the responses' own units."
         )

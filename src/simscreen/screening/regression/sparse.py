@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simscreen.screening.findings import Findings, Problem, Status
+from simscreen.screening.records import BatchStep, SparseDetails
 from simscreen.screening.regression.decisions import Estimates, Rule
 from simscreen.screening.regression.pairs import SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
 from simscreen.simulation.seam import Simulator, Stream
@@ -84,15 +85,13 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
         findings.effect[rows] = np.where(measured, effect, np.nan)
         findings.ci_low[rows], findings.ci_high[rows] = (findings.effect[rows] + side * margin for side in (-1, 1))
         findings.steps.append(
-            {
-                "stage": stage,
-                "runs": simulator.runs,
-                "undecided": int(look.open.sum()),
-                "important": int((findings.factor_status == Status.IMPORTANT).sum()),
-                "standard_error": max(
-                    float(np.median(e.error)) / d for e, d in zip(estimates, problem.delta1, strict=True)
-                ),
-            }
+            BatchStep(
+                stage,
+                simulator.runs,
+                int(look.open.sum()),
+                int((findings.factor_status == Status.IMPORTANT).sum()),
+                max(float(np.median(e.error)) / d for e, d in zip(estimates, problem.delta1, strict=True)),
+            )
         )
 
     step = whole_batches(search.least_rows)
@@ -122,7 +121,7 @@ def sparse(problem: Problem, simulator: Simulator) -> Findings:
         enter("search", np.arange(count), estimates, _look(problem, estimates))
 
     orthogonal = exhaustive or search.rows >= search.order
-    findings.details |= {"batches": len(findings.steps), "orthogonal": orthogonal}
+    findings.details = SparseDetails(len(findings.steps), orthogonal)
     findings.warnings += [_why_orthogonal(problem, findings)] if orthogonal else []
     if simulator.deterministic and search.rows:
         findings.warnings += _hidden_interactions(problem, findings, search, np.concatenate(pairs.half_sums))

@@ -1,16 +1,18 @@
 """The screening stage: its run, and its answer as files and back."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from simscreen.artifacts import Place, read_json, read_records, write_csv, write_json, write_records
 from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import MEASURES, Contradiction, Findings, PilotRuns, Status
+from simscreen.screening.findings import MEASURES, Contradiction, Findings, PilotRuns, Status, Step
 from simscreen.screening.pilots.thresholds import Thresholds
+from simscreen.screening.registry import method_named
 from simscreen.screening.run import run_screening
 from simscreen.simulation.seam import Simulator
 
@@ -26,7 +28,7 @@ def write(answer: Answer, place: Place) -> None:
     columns = answer.effect_columns()
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     write_csv(place("effects.csv"), list(columns), rows)
-    write_records(place("steps.csv"), answer.findings.steps)
+    write_records(place("steps.csv"), [vars(step) for step in answer.findings.steps])
     write_json(place("factors.json"), {"factors": answer.factors.to_records(answer.responses)})
     summary = {
         "method": answer.method,
@@ -46,17 +48,18 @@ def write(answer: Answer, place: Place) -> None:
 
 def read(place: Place) -> Answer:
     summary = read_json(place("summary.json"))
+    method = method_named(summary["method"])
     factors = Factors.from_records(read_json(place("factors.json"))["factors"])
     thresholds = {name: Thresholds(**stored) for name, stored in summary["thresholds"].items()}
 
     findings = _read_effects(place("effects.csv"), len(factors))
     findings.contradictions = [Contradiction(**stored) for stored in summary["contradictions"]]
     details = summary["details"]
-    findings.seeds_averaged = details.pop("seeds_averaged", 1)
-    findings.coarse_responses = details.pop("coarse_responses", [])
-    findings.pilot_runs = PilotRuns(**details.pop("pilot_runs", {}))
-    findings.details = details
-    findings.steps = read_records(place("steps.csv"))
+    findings.seeds_averaged = details.get("seeds_averaged", 1)
+    findings.coarse_responses = details.get("coarse_responses", [])
+    findings.pilot_runs = PilotRuns(**details.get("pilot_runs", {}))
+    findings.details = TypeAdapter(method.details_type).validate_python(details)
+    findings.steps = _read_steps(place("steps.csv"), method.step_type)
     return Answer(
         method=summary["method"],
         runs=summary["runs"],
@@ -68,6 +71,14 @@ def read(place: Place) -> Answer:
         findings=findings,
         warnings=summary["warnings"],
     )
+
+
+def _read_steps(path: Path, step_type: type[Step]) -> list[Step]:
+    """A CSV holds only text, so the fields' types say what each cell is, and what an empty one stands for."""
+    empty_by_type: dict[object, object] = {str: "", float: np.nan}
+    empty = {field.name: empty_by_type.get(field.type) for field in fields(step_type)}
+    adapter = TypeAdapter(step_type)
+    return [adapter.validate_python({key: row.get(key) or empty[key] for key in empty}) for row in read_records(path)]
 
 
 def _read_effects(path: Path, factor_count: int) -> Findings:

@@ -1,0 +1,147 @@
+"""What a screening method is. To add one, derive from `Method` and list the class in registry.py."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+from pydantic import Field
+
+from simscreen.errors import SimscreenError
+from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ErrorRate, Section
+from simscreen.screening.findings import Details, Findings, Problem, Step
+from simscreen.simulation.seam import Simulator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from simscreen.screening.answer import Answer
+    from simscreen.screening.pilots.thresholds import Thresholds
+
+
+class MethodOptions(Section):
+    """The keys of the config's `screening` section that every method has."""
+
+    alpha: ErrorRate = 0.05
+    """Largest chance that an effect of delta0 is called important."""
+    power: Annotated[float, Field(gt=0.5, le=0.999999)] = 0.95
+    """Smallest chance that an effect of delta1 is found."""
+    max_runs: Annotated[int, Field(ge=1)] | None = None
+    """Stop at this many runs and leave the open factors undecided."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A guess at a study, for estimating its cost before any run."""
+
+    factors: Factors
+    important: int
+    deterministic: bool
+    noisy: bool
+
+    @property
+    def replications(self) -> int:
+        """By what factor noise multiplies the runs."""
+        return 4 if self.noisy and not self.deterministic else 1
+
+    @property
+    def halvings(self) -> float:
+        """The halvings that isolate k important factors among K: k (log2(K / k) + 1)."""
+        return self.important * (math.log2(len(self.factors) / self.important) + 1)
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A picture for the report. `description` is its alternative text, and `height` is in inches."""
+
+    description: str
+    draw: Callable[["Axes"], None]
+    height: float = 3.0
+
+
+class Method(ABC):
+    """A way to find the important factors. A subclass needs a `name` and `screen`; all else has a default."""
+
+    name: ClassVar[str]
+    """Its value of `screening.method`."""
+    options_type: ClassVar[type[MethodOptions]] = MethodOptions
+    """The keys that it reads. Each needs a default."""
+    step_type: ClassVar[type[Step]] = Step
+    """A row of its steps.csv."""
+    details_type: ClassVar[type[Details]] = Details
+    """Its part of `details` in summary.json."""
+
+    relies_on_signs: ClassVar[bool] = False
+    """Whether a wrong sign in the factor table can make it miss a factor."""
+    open_ended: ClassVar[bool] = False
+    """Whether it can search without thresholds. It must then supply `thresholds_after_search`."""
+    samples_without_noise: ClassVar[bool] = False
+    """Whether its estimates are uncertain even for a deterministic model, because its design is random."""
+    most_factors: ClassVar[int] = limits.FACTORS
+    advice_beyond_limit: ClassVar[str] = "`method: sparse`"
+
+    description: ClassVar[str] = ""
+    """Completes "We screened the factors by ..." in the methods paragraph."""
+    references: ClassVar[Mapping[str, str]] = {}
+    """Full references, by the short form in which `description` or `error_rates` cites them."""
+    search_sentence: ClassVar[str] = ""
+    """How it searched, for the report."""
+    influence_sentence: ClassVar[str] = "Influence is the size of all that a factor does, in either direction."
+    """What its `influence` means, if it measures one."""
+
+    def __init__(self, options: MethodOptions) -> None:
+        self.options = options
+
+    @abstractmethod
+    def screen(self, problem: Problem, simulator: Simulator) -> Findings:
+        """Search, as a deterministic function of the simulator's seed and outputs.
+
+        If `BudgetExhausted` escapes, every factor is left undecided.
+        """
+
+    def check(self, factors: Factors, deterministic: bool) -> None:
+        """Raise a `SimscreenError`, before any run, if the method does not suit the study."""
+        refuse_too_many("method", len(factors), self.most_factors, self.advice_beyond_limit)
+
+    def pilot_signs(self, problem: Problem, simulator: Simulator) -> Factors:
+        """The factors to screen, with any signs that the method estimates first."""
+        return problem.factors
+
+    def for_skewed_noise(self) -> Self:
+        """The method with which to start again, once a response turns out to record rare events."""
+        return self
+
+    def thresholds_after_search(self, findings: Findings, response: int, name: str) -> "Thresholds":
+        """For an `open_ended` method: the thresholds that its findings imply."""
+        raise NotImplementedError(f"`{self.name}` is open-ended, so it must say what its thresholds are")
+
+    def estimated_runs(self, scenario: Scenario) -> float:
+        """A rule of thumb for `simscreen check`. The default is two runs per factor and replication."""
+        return 2 * len(scenario.factors) * scenario.replications
+
+    def error_rates(self, deterministic: bool) -> str:
+        """The sentence of the methods paragraph on what is promised. By default, nothing is."""
+        return ""
+
+    def overview(self, answer: "Answer") -> Sketch | None:
+        """A picture of the search as a whole."""
+        return None
+
+    def picture(self, answer: "Answer", response: int) -> Sketch | None:
+        """A picture of the search for one response."""
+        return None
+
+
+def refuse_too_many(key: str, count: int, most: int, advice: str) -> None:
+    if count > most:
+        raise SimscreenError(
+            f"screening.{key}: is limited to {most:,} factors, and this study has {count:,}. Use {advice}."
+        )
+
+
+def stated_rates(options: MethodOptions, scope: str = "factor", test: str = "") -> str:
+    """The sentence of a method that controls both kinds of error."""
+    return f"The nominal size was {options.alpha:g} at Δ0, and the power {options.power:g} per {scope} at Δ1{test}."

@@ -1,0 +1,1 @@
+"""A class per screening method. Every config imports these, so each imports its computation only when it runs."""

@@ -1,0 +1,61 @@
+"""The method `fractional`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simscreen.errors import SimscreenError
+from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
+from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.method import Method, Scenario, Sketch, stated_rates
+from simscreen.screening.methods.shared_options import ReplicatedOptions
+from simscreen.screening.records import FractionalDetails, ReplicationStep
+from simscreen.simulation.seam import Simulator
+
+if TYPE_CHECKING:
+    from simscreen.screening.answer import Answer
+
+
+class FractionalOptions(ReplicatedOptions):
+    box_cox: bool = False
+    """Whether `fractional` transforms the responses to even out their variance."""
+
+
+class Fractional(Method):
+    """One orthogonal design with its mirror image, replicated as often as the noise requires."""
+
+    name = "fractional"
+    options_type = FractionalOptions
+    step_type = ReplicationStep
+    details_type = FractionalDetails
+    most_factors = limits.FRACTIONAL_FACTORS
+    description = "a folded-over two-level design of resolution IV"
+    search_sentence = "One orthogonal design measured every factor."
+    options: FractionalOptions
+
+    def check(self, factors: Factors, deterministic: bool) -> None:
+        if self.options.box_cox and (deterministic or self.options.replications == 1):
+            raise SimscreenError("screening.box_cox: evens out noise, so it needs a stochastic model and replications.")
+        super().check(factors, deterministic)
+
+    def screen(self, problem: Problem, simulator: Simulator) -> Findings:
+        from simscreen.screening.regression.fractional import fractional
+
+        return fractional(problem, simulator, self.options.replications, self.options.box_cox)
+
+    def estimated_runs(self, scenario: Scenario) -> float:
+        design_points = 2 * len(scenario.factors)
+        return design_points if scenario.deterministic else 2 * scenario.replications * design_points
+
+    def error_rates(self, deterministic: bool) -> str:
+        return "" if deterministic else stated_rates(self.options)
+
+    def picture(self, answer: "Answer", response: int) -> Sketch | None:
+        from simscreen.screening.pictures import ranked_sizes
+
+        if not np.isfinite(answer.findings.effect).any():
+            return None
+        draw = partial(ranked_sizes, answer=answer, response=response)
+        return Sketch(f"All effects on {answer.responses[response]}, by size", draw)

@@ -1,0 +1,88 @@
+"""What the built-in methods record: the rows of steps.csv, and the details in summary.json."""
+
+from dataclasses import dataclass
+
+from simscreen.screening.findings import Details, Step
+
+
+@dataclass(frozen=True)
+class GroupStep(Step):
+    """One test of bifurcation, on the factors after level `start` up to level `end`.
+
+    `first` and `last` name the outer ones. `estimate` is their summed effect in the stated direction.
+    `decision` is `split`, `drop`, `important` or `undecided`. `interaction` is what mirror runs cancelled.
+    """
+
+    response: str
+    depth: int
+    start: int
+    end: int
+    first: str
+    last: str
+    estimate: float
+    standard_error: float
+    replications: int
+    decision: str
+    interaction: float | None
+
+
+@dataclass(frozen=True)
+class BifurcationDetails(Details):
+    """By response: the largest interaction that mirrors cancelled, and the bound on all effects not isolated."""
+
+    interaction_indicator: dict[str, float | None] | None = None
+    upper_bound: dict[str, float | None] | None = None
+    upper_bound_by_runs: dict[str, list[tuple[int, float]]] | None = None
+
+
+@dataclass(frozen=True)
+class BatchStep(Step):
+    """The state of `sparse` after a batch. `stage` is `search` or `confirm`; `standard_error` is relative to delta1."""
+
+    stage: str
+    runs: int
+    undecided: int
+    important: int
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class SparseDetails(Details):
+    """`orthogonal`: the search grew into a full orthogonal design."""
+
+    batches: int | None = None
+    orthogonal: bool | None = None
+
+
+@dataclass(frozen=True)
+class ReplicationStep(Step):
+    """The precision of `fractional` after so many replications of its design."""
+
+    response: str
+    replications: int
+    runs: int
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class FractionalDetails(Details):
+    box_cox_powers: dict[str, float] | None = None
+    design_points: int | None = None
+    replications: int | None = None
+
+
+@dataclass(frozen=True)
+class MorrisStep(Step):
+    """A factor's elementary effects: their mean, their mean absolute value and their standard deviation."""
+
+    response: str
+    name: str
+    mu: float
+    mu_star: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class MorrisDetails(Details):
+    trajectories: int | None = None
+    replications: int | None = None
