@@ -213,3 +213,27 @@ def test_a_large_offset_hides_no_effect_without_a_warning():
 
     assert (screen(1e12).important, screen(1e12).warnings) == (["x3"], [])
     assert "lost in rounding" in screen(1e14).warnings[0]
+
+
+@pytest.mark.parametrize("pilot", [None, "plackett-burman", "morris"])
+@pytest.mark.parametrize("method", METHODS)
+def test_any_budget_with_any_pilot_gives_an_answer_or_a_clear_refusal(method, pilot):
+    factors = factor_frame(12, "" if pilot else "+")
+    for responses in (["y"], THRESHOLDS):
+        for budget in (1, 20, 27, 50):
+            options = {"method": method, "sign_pilot": pilot, "max_runs": budget, "deterministic": True}
+            try:
+                result = simscreen.screen(lambda x, seed: 9 * x["x2"] + 7 * x["x11"], factors, responses, **options)
+            except simscreen.SimscreenError as error:
+                assert "the pilot for the thresholds alone" in str(error)
+                assert method != "sb" and responses == ["y"] and budget < 24
+                continue
+            assert result.runs <= budget
+            assert set(result.important) <= {"x2", "x11"} <= {*result.important, *result.undecided}
+
+
+def test_sb_without_thresholds_says_when_its_sign_pilot_exceeds_the_budget():
+    options = {"method": "sb", "sign_pilot": "plackett-burman", "max_runs": 20, "deterministic": True}
+    result = simscreen.screen(lambda x, seed: 9 * x["x2"], factor_frame(16, ""), ["y"], **options)
+    assert (len(result.undecided), result.runs, result.thresholds["y"]["origin"]) == (16, 0, "placeholder")
+    assert any("too small for the `sign_pilot`" in text for text in result.warnings)
