@@ -39,9 +39,3 @@ def as_svg(draw: Draw, width: float, height: float) -> str:
 
 def legend_below(axes: Axes, columns: int) -> None:
     axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
-
-
-def short(name: str, most: int = 40) -> str:
-    """Long names often differ only at their end, so the middle goes."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[-(most // 2 - 1) :]}"

@@ -27,3 +27,12 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}" if seconds >= 10 * length else f"{seconds / length:.1f} {unit}"
     return f"{seconds:.1f} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
+
+
+def short(name: str, most: int = 40) -> str:
+    """Long names often differ only at their end, so the middle goes."""
+    name = "".join(character if character.isprintable() else " " for character in name)
+    if len(name) <= most:
+        return name
+    half = most // 2
+    return f"{name[:half]}…{name[-(half - 1) :]}"

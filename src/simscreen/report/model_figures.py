@@ -8,9 +8,10 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, legend_below, short
+from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, legend_below
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.surface import Surface
+from simscreen.wording import short
 
 SOBOL_SHOWN = 15
 _GRID = 31

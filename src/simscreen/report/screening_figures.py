@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from simscreen.drawing import BLUE, GREY, ORANGE, YELLOW, legend_below, short
+from simscreen.drawing import BLUE, GREY, ORANGE, YELLOW, legend_below
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.wording import short
 
 _IMPORTANT_SHOWN, _OTHERS_SHOWN = 50, 5
 _STATUS_COLOURS = {Status.IMPORTANT: BLUE, Status.UNDECIDED: YELLOW, Status.UNIMPORTANT: GREY}

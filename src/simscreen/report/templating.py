@@ -6,7 +6,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from simscreen.wording import counted, duration, listing
+from simscreen.wording import counted, duration, listing, short
 
 
 def number(value: str | float | None, digits: int = 3) -> str:
@@ -18,15 +18,6 @@ def number(value: str | float | None, digits: int = 3) -> str:
     is_shown_whole = 10**digits <= abs(value) + 0.5 < 1e9
     text = f"{value:,.0f}" if is_shown_whole else f"{value + 0.0:.{digits}g}"  # adding zero turns -0.0 into 0.0
     return text.replace("-", "−")
-
-
-def short(name: str, most: int = 40) -> str:
-    """Long names often differ only at their end, so the middle goes."""
-    name = "".join(character if character.isprintable() else " " for character in name)
-    if len(name) <= most:
-        return name
-    half = most // 2
-    return f"{name[:half]}…{name[-(half - 1) :]}"
 
 
 def _base64(text: str) -> str:

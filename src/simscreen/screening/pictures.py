@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below, short
+from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.screening.records import BatchStep, GroupStep, MorrisStep
+from simscreen.wording import short
 
 _DECISIONS = {
     "split": (LIGHT_BLUE, "holds something: split"),
