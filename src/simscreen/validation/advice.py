@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from simscreen.inputs import limits
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.screening.options import ScreeningConfig
+from simscreen.screening.method import MethodOptions
+from simscreen.screening.methods.bifurcating import BifurcationOptions, ControlledOptions
+from simscreen.screening.methods.fractional import FractionalOptions
 from simscreen.validation.results import ConfigChange, Evidence, Skipped
 from simscreen.validation.verdict import serious_wrong_signs
 from simscreen.wording import counted, listing
 
 _HIGHEST_POWER = 0.999999  # that the config allows
-_WITH_GROUP_TESTS = ("msb", "csb", "csbx")
-_WITHOUT_ERROR_RATES = ("sb", "cheng", "mchx", "morris")
+_WITHOUT_POWER = ("sb", "cheng", "mchx", "morris")
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,18 @@ class Advice:
     change: ConfigChange | None
 
 
-def advise(
-    answer: Answer, evidence: Evidence, options: ScreeningConfig, *, deterministic: bool, repeats: bool
-) -> Advice:
-    """`deterministic` is what the model was declared to be, and `repeats` is false if it proved otherwise."""
+def advise(answer: Answer, evidence: Evidence, options: MethodOptions, *, deterministic: bool, repeats: bool) -> Advice:
+    """The advice for the first cause that fits. `options` are those of the method that screened.
+
+    `deterministic` is what the model was declared to be, and `repeats` is false if it proved otherwise.
+    """
     if not repeats:  # first, since the noise may have caused all the other evidence
         return _for_undeclared_noise(answer)
     if answer.relies_on_signs and _has_wrong_sign(answer, evidence):
         return _for_wrong_sign(answer, options)
     if not evidence.missed and not any(test.above_delta1 for _, test in evidence.extremes):
         return _for_many_effects(answer, evidence)
-    if not deterministic and (advice := _for_weak_settings(answer, options)):
+    if not deterministic and (advice := _for_weak_settings(options)):
         return advice
     if answer.method == "sparse":
         return _for_chance_miss(answer)
@@ -54,8 +56,9 @@ def _for_undeclared_noise(answer: Answer) -> Advice:
     return Advice(text, change)
 
 
-def _for_wrong_sign(answer: Answer, options: ScreeningConfig) -> Advice:
-    source = "the factor table or from the sign pilot" if options.sign_pilot else "the factor table"
+def _for_wrong_sign(answer: Answer, options: MethodOptions) -> Advice:
+    has_pilot = isinstance(options, BifurcationOptions) and options.sign_pilot
+    source = "the factor table or from the sign pilot" if has_pilot else "the factor table"
     cause = (
         f"`{answer.method}` relied on a wrong sign from {source}, and no higher power makes up for that. "
         "Correct the table if you are sure of all its other signs."
@@ -90,21 +93,21 @@ def _for_many_effects(answer: Answer, evidence: Evidence) -> Advice:
     )
 
 
-def _for_weak_settings(answer: Answer, options: ScreeningConfig) -> Advice | None:
+def _for_weak_settings(options: MethodOptions) -> Advice | None:
     """Settings under which a method does not keep its power against noise."""
-    if answer.method in _WITH_GROUP_TESTS and options.test == "fixed":
+    if isinstance(options, ControlledOptions) and options.test == "fixed":
         return Advice(
             "With `test: fixed`, a group gets the same few replications however noisy it is, so `power` does not "
             "hold. The sequential test replicates as the noise requires.",
             {"screening": {"test": "sequential"}},
         )
-    if answer.method in _WITH_GROUP_TESTS and options.power_scope == "step":
+    if isinstance(options, ControlledOptions) and options.power_scope == "step":
         return Advice(
             "With `power_scope: step`, a factor can be lost at every split on its way, and these risks add up. "
             "Ask for the power over its whole way.",
             {"screening": {"power_scope": "factor"}},
         )
-    if answer.method == "fractional" and options.replications is not None:
+    if isinstance(options, FractionalOptions) and options.replications is not None:
         return Advice(
             f"With `replications: {options.replications}`, the design may be too small for the noise. "
             "Without that key, it is replicated as the noise requires.",
@@ -127,13 +130,13 @@ def _for_chance_miss(answer: Answer) -> Advice:
 
 
 def _for_unsuited_method(answer: Answer, deterministic: bool) -> Advice:
-    if answer.relies_on_signs and (deterministic or answer.method not in _WITHOUT_ERROR_RATES):
+    if answer.relies_on_signs and (deterministic or answer.method not in _WITHOUT_POWER):
         cause = (
             f"`{answer.method}` drops whole groups of factors. In a group, a large effect can be hidden by one of the "
             "opposite sign, or by an interaction."
         )
-    elif answer.method in _WITHOUT_ERROR_RATES:
-        cause = f"`{answer.method}` has no bound on its chance of missing a factor."
+    elif answer.method in _WITHOUT_POWER:
+        cause = f"`{answer.method}` does not promise to find an effect of delta1 with any given power."
     else:
         cause = f"`{answer.method}` lost an effect that fresh runs show."
     return _change_to_sparse(answer, cause)

@@ -32,8 +32,8 @@ def validate(
     verdict, reasons = judge(answer, evidence, repeats)
     advice = None
     if verdict == "reject":
-        screening = screening or ScreeningConfig()
-        advice = advise(answer, evidence, screening, deterministic=simulator.deterministic, repeats=repeats)
+        method = (screening or ScreeningConfig()).create(answer.method)
+        advice = advise(answer, evidence, method.options, deterministic=simulator.deterministic, repeats=repeats)
     return Validation(
         verdict=verdict,
         reasons=reasons,
