@@ -24,8 +24,8 @@ def browser():
     options.binary_location = chromium
     for flag in ["headless", "window-size=1280,940", *QUIET.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as own:
-        yield own
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+        yield session
 
 
 def opened(browser, results):
@@ -89,3 +89,4 @@ def test_a_rejection_names_the_suspects_and_the_change_on_the_first_screen(brows
     opened(browser, run_stages(write_study(tmp_path, 'return 8 * (x["x1"] - x["x2"]) + 9 * x["x9"] + noise')))
     text = browser.find_element(By.ID, "answer").text
     assert all(part in text for part in ("reject", "x1 (", "x2 (", "screening:\n  method: sparse"))
+    assert "relied on a wrong sign" in text

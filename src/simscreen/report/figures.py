@@ -2,71 +2,86 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 from simscreen.drawing import HALF, WIDE, Draw, as_svg
+from simscreen.metamodel.results import Postscreen
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
 
 RESPONSES_DRAWN = 12
 
 
-class Picture(NamedTuple):
+@dataclass(frozen=True)
+class Picture:
+    """`kind` decides its place on the page, `name` is that of its file, and `description` its alternative text."""
+
     kind: str
     name: str
     description: str
     svg: str
 
 
-class _Sketch(NamedTuple):
+@dataclass(frozen=True)
+class _Figure:
+    """A picture that is not yet drawn. Sizes are in inches."""
+
     kind: str
     description: str
     draw: Draw
     width: float = HALF
     height: float = 3.4
 
+    def drawn(self, suffix: str = "") -> Picture:
+        return Picture(self.kind, self.kind + suffix, self.description, as_svg(self.draw, self.width, self.height))
+
 
 def draw_figures(content: Content) -> list[Picture]:
-    answer, sketches = content.answer, []
-    if overview := content.method.overview(answer):
-        sketches.append(("", _Sketch("search", overview.description, overview.draw, WIDE, overview.height)))
-    for r, name in enumerate(answer.responses[:RESPONSES_DRAWN]):
-        suffix = f"-{r + 1}-{re.sub(r'[^A-Za-z0-9_]+', '_', name)[:40]}"
-        sketches += [(suffix, sketch) for sketch in (*_of_screening(content, r, name), *_of_models(content, name))]
-    return [
-        Picture(s.kind, s.kind + suffix, s.description, as_svg(s.draw, s.width, s.height)) for suffix, s in sketches
-    ]
+    pictures = []
+    if overview := content.method.overview(content.answer):
+        pictures.append(_Figure("search", overview.description, overview.draw, WIDE, overview.height).drawn())
+    for response, name in enumerate(content.answer.responses[:RESPONSES_DRAWN]):
+        figures = [*_of_screening(content, response, name), *_of_noise(content, name)]
+        if content.postscreen:
+            figures += _of_metamodels(content.postscreen, name)
+        file_safe_name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:40]
+        pictures += [figure.drawn(f"-{response + 1}-{file_safe_name}") for figure in figures]
+    return pictures
 
 
-def _of_screening(content: Content, r: int, name: str) -> Iterator[_Sketch]:
-    answer, draw = content.answer, screening_figures
-    rows = len(draw.effect_rows(answer, r))
-    if rows:
-        picture = partial(draw.effects, answer=answer, response=r)
-        yield _Sketch("effects", f"Effects on {name}, against the thresholds", picture, WIDE, 1.1 + 0.19 * max(rows, 3))
-    if search := content.method.picture(answer, r):
-        yield _Sketch("search", search.description, search.draw, WIDE, search.height)
+def _of_screening(content: Content, response: int, name: str) -> Iterator[_Figure]:
+    answer = content.answer
+    if rows := len(screening_figures.effect_rows(answer, response)):
+        draw = partial(screening_figures.effects, answer=answer, response=response)
+        height = 1.1 + 0.19 * max(rows, 3)
+        yield _Figure("effects", f"Effects on {name}, against the thresholds", draw, WIDE, height)
+    if search := content.method.picture(answer, response):
+        yield _Figure("search", search.description, search.draw, WIDE, search.height)
 
 
-def _of_models(content: Content, name: str) -> Iterator[_Sketch]:
-    draw = model_figures
-    test = content.summaries["normality"]["responses"].get(name)
-    if test and not test["constant"]:
-        yield _Sketch("qq", f"Q-Q plot of the noise of {name}", partial(draw.quantiles, response=name, test=test))
-    if (
-        not content.postscreen
-        or not content.metamodels
-        or not (indices := content.summaries["postscreen"]["responses"][name]["sobol"])
-    ):
+def _of_noise(content: Content, name: str) -> Iterator[_Figure]:
+    test = content.normality.responses.get(name)
+    if test and not test.constant:
+        draw = partial(model_figures.quantiles, response=name, test=test)
+        yield _Figure("qq", f"Q-Q plot of the noise of {name}", draw)
+
+
+def _of_metamodels(postscreen: Postscreen, name: str) -> Iterator[_Figure]:
+    indices = postscreen.responses[name].sobol
+    if not indices:  # no factor is important for this response
         return
-    factors, surfaces = content.postscreen.factors, content.postscreen.surfaces
-    picture = partial(draw.predicted_against_simulated, response=name, stored=content.metamodels["responses"][name])
-    yield _Sketch("predicted", f"Predicted against simulated {name}", picture)
-    shown = [factors.index[own] for own in sorted(indices, key=lambda own: -indices[own]["total"])[:2]]
-    picture = partial(draw.surface, response=name, model=surfaces[name], factors=factors, shown=shown)
-    yield _Sketch("surface", f"Response surface of {name}", picture)
-    height = 1.3 + 0.2 * min(max(len(indices), 3), draw.SOBOL_SHOWN)
-    yield _Sketch(
-        "sobol", f"Sobol indices of {name}", partial(draw.sobol, response=name, indices=indices), HALF, height
-    )
+    surface = postscreen.surfaces[name]
+    factors = postscreen.factors
+
+    points = postscreen.cross_validation[name]
+    draw = partial(model_figures.predicted_against_simulated, response=name, points=points, chosen=surface.kind)
+    yield _Figure("predicted", f"Predicted against simulated {name}", draw)
+
+    strongest = [factors.index[factor] for factor in model_figures.by_total_index(indices)[:2]]
+    draw = partial(model_figures.surface, response=name, model=surface, factors=factors, shown=strongest)
+    yield _Figure("surface", f"Response surface of {name}", draw)
+
+    draw = partial(model_figures.sobol, response=name, indices=indices)
+    height = 1.3 + 0.2 * min(max(len(indices), 3), model_figures.SOBOL_SHOWN)
+    yield _Figure("sobol", f"Sobol indices of {name}", draw, HALF, height)
