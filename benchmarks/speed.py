@@ -21,13 +21,13 @@ from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
 from simscreen.execution.backends import InProcess
 from simscreen.execution.dispatcher import Dispatcher
+from simscreen.jobs.job import simulate_stage
+from simscreen.jobs.plan import COST, OUTPUTS, Plan
 from simscreen.models.loading import load_model
 from simscreen.runs.table import RunTable
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.stages.job import simulate_stage
-from simscreen.stages.plan import COST, OUTPUTS, Plan
-from simscreen.stages.reporting import write_report
+from simscreen.study.reporting import write_report
 from simscreen.study.session import open_session
 
 Rows = Iterator[list[str]]  # what, measured, bare loop

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from simscreen.jobs.job import simulate_stage
+from simscreen.jobs.plan import OUTPUTS, Plan
 from simscreen.runs.run_folder import all_runs
-from simscreen.stages.job import simulate_stage
-from simscreen.stages.plan import OUTPUTS, Plan
-from simscreen.stages.reporting import write_manifest, write_report
+from simscreen.study.reporting import write_manifest, write_report
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).with_name("fixtures")

@@ -16,7 +16,7 @@ LAYERS = [
     "metamodel",
     "report",
     "study",
-    "stages",
+    "jobs",
     "cli",
 ]
 

@@ -8,8 +8,8 @@ from helpers import FIXTURES, artifacts, cli, edit_config, run_stages, write_stu
 import simscreen
 from simscreen import SimscreenError
 from simscreen.config.definition import Definition
-from simscreen.stages.archive import write_archive
-from simscreen.stages.reproduce import reproduce
+from simscreen.study.archive import write_archive
+from simscreen.study.reproduce import reproduce
 
 
 @pytest.fixture(scope="module")

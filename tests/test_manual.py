@@ -6,7 +6,7 @@ from helpers import artifacts, factor_frame, run_stages, snakemake, stored, summ
 
 from simscreen import SimscreenError
 from simscreen.execution.manual import RunsPending
-from simscreen.stages.plan import Plan
+from simscreen.jobs.plan import Plan
 
 MANUAL = {"manual": True, "deterministic": True}
 

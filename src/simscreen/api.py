@@ -19,7 +19,7 @@ from simscreen.screening.run import run_screening
 from simscreen.simulation.simulator import ModelSimulator
 
 if TYPE_CHECKING:
-    from simscreen.stages.finished import FinishedStudy
+    from simscreen.study.finished import FinishedStudy
 
 
 class _Arguments(Section):
@@ -82,6 +82,6 @@ def screen(
 
 def load(results: str | os.PathLike[str]) -> "FinishedStudy":
     """Open a finished study from its folder, ``results/<name>``. Needs neither config nor simulator."""
-    from simscreen.stages.finished import FinishedStudy
+    from simscreen.study.finished import FinishedStudy
 
     return FinishedStudy(Path(results))

@@ -1,6 +1,6 @@
-from simscreen.stages.archive import write_archive
-from simscreen.stages.job import current_study, job
-from simscreen.stages.reporting import answer_so_far
+from simscreen.jobs.job import current_study, job
+from simscreen.study.archive import write_archive
+from simscreen.study.reporting import answer_so_far
 
 plan = snakemake.params.plan
 with job(plan, "archive", snakemake.log[0]) as lines:

@@ -1,5 +1,5 @@
-from simscreen.stages.job import current_study, job
-from simscreen.stages.reporting import answer_so_far, write_manifest, write_report
+from simscreen.jobs.job import current_study, job
+from simscreen.study.reporting import answer_so_far, write_manifest, write_report
 
 plan = snakemake.params.plan
 with job(plan, "report", snakemake.log[0]) as lines:

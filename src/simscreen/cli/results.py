@@ -34,7 +34,7 @@ def _opened(output: Path | None) -> Iterator[Any]:
 
 def predict(results: Path, table: Path, output: Path | None) -> None:
     from simscreen.inputs.settings_table import read_settings
-    from simscreen.stages.finished import FinishedStudy
+    from simscreen.study.finished import FinishedStudy
 
     if output and output.exists() and table.exists() and output.samefile(table):
         raise SimscreenError(f"{output}: is the table itself, whose other columns would be lost. Name another file.")
@@ -62,8 +62,8 @@ def export(results: Path, output: Path | None) -> None:
 
 
 def reproduce(archive: Path, into: Path | None, resimulate: int) -> None:
-    from simscreen.stages import reproduce as stage
-    from simscreen.stages.job import use_one_thread
+    from simscreen.jobs.job import use_one_thread
+    from simscreen.study import reproduce as stage
 
     if resimulate < 0:
         raise SimscreenError("--resimulate: must be a number of runs.")

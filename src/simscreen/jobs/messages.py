@@ -8,8 +8,8 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from simscreen.errors import SimscreenError
+from simscreen.jobs.plan import Plan
 from simscreen.runs.run_folder import acquire_lock, store_paths
-from simscreen.stages.plan import Plan
 
 _held_locks: list[BaseFileLock] = []
 

@@ -12,9 +12,9 @@ from typing import Any, cast
 from simscreen.artifacts import FORMAT_VERSION, refuse_newer
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
+from simscreen.jobs.plan import ARCHIVE, OUTPUTS
 from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock
-from simscreen.stages.plan import ARCHIVE, OUTPUTS
-from simscreen.stages.reporting import manifest
+from simscreen.study.reporting import manifest
 from simscreen.wording import listing
 
 _MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"

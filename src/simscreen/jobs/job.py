@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 from simscreen.artifacts import read_json, write_bytes, write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.stages import messages
-from simscreen.stages.plan import COST, Plan
-from simscreen.stages.reporting import answer_so_far
-from simscreen.stages.simulating import STAGES
+from simscreen.jobs import messages
+from simscreen.jobs.plan import COST, Plan
+from simscreen.study.reporting import answer_so_far
 from simscreen.study.session import open_session
+from simscreen.study.simulating import STAGES
 from simscreen.wording import counted
 
 
@@ -104,7 +104,7 @@ def _stop_if_rejected(study: Definition, results: Path) -> None:
         study.config.validation.on_reject == "stop"
         and read_json(results / "validation/summary.json")["verdict"] == "reject"
     ):
-        from simscreen.stages.reporting import write_interim_report
+        from simscreen.study.reporting import write_interim_report
 
         page = write_interim_report(study, results)
         lines = [

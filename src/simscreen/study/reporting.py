@@ -8,12 +8,12 @@ from typing import Any
 import simscreen
 from simscreen.artifacts import read_json, write_bytes, write_json
 from simscreen.config.definition import Definition
+from simscreen.jobs.plan import COST, OUTPUTS
 from simscreen.models.model_files import file_hash
 from simscreen.records import read_as
 from simscreen.report.content import Content
 from simscreen.report.costs import Cost
 from simscreen.report.terminal import summary_lines
-from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.study.stages import normality, postscreen, screening, validation
 
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")

@@ -16,6 +16,7 @@ from simscreen.config.config_file import parse
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.execution.backends import LocalPool
+from simscreen.jobs.plan import COST, OUTPUTS
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
@@ -23,10 +24,9 @@ from simscreen.runs.identity import Run
 from simscreen.runs.storage import Storage
 from simscreen.runs.table import RunTable
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.stages.archive import unpack
-from simscreen.stages.plan import COST, OUTPUTS
-from simscreen.stages.reporting import package_versions, write_report
-from simscreen.stages.simulating import STAGES
+from simscreen.study.archive import unpack
+from simscreen.study.reporting import package_versions, write_report
+from simscreen.study.simulating import STAGES
 from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}

@@ -8,9 +8,9 @@ import pandas as pd
 
 from simscreen.artifacts import plain, read_json, read_records
 from simscreen.errors import SimscreenError
+from simscreen.jobs.plan import COST, OUTPUTS
 from simscreen.metamodel.prediction import predict
 from simscreen.screening.findings import MEASURES
-from simscreen.stages.plan import COST, OUTPUTS
 from simscreen.study.stages import postscreen
 from simscreen.wording import listing
 
