@@ -1,0 +1,171 @@
+"""The fingerprint of a model that is given as a Python object, as in a notebook, where it has no file of its own.
+
+It covers the function's code, and what that code reads: defaults, enclosing variables, globals, and the user's own
+functions and classes in turn. Installed libraries are left out, as they are for a model in a file. So is whatever the
+code itself changes, such as a counter or a cache.
+"""
+
+import ast
+import functools
+import hashlib
+import inspect
+import sys
+import sysconfig
+import textwrap
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dis import get_instructions
+from pathlib import PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath, np.generic)
+_CHANGING_METHODS = {"append", "appendleft", "add", "extend", "update", "insert", "pop", "clear", "setdefault"}
+_LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_DEEPEST = 12
+
+
+def fingerprint_of(function: Callable[..., Any], vectorized: bool, version: str | None) -> str:
+    digest = hashlib.sha256(repr((vectorized, version)).encode())
+    survey = _Walk(function, changed=set())
+    list(survey.parts())  # a first pass, to learn which names the code changes
+    for part in _Walk(function, changed=survey.changed).parts():
+        digest.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
+    return digest.hexdigest()[:16]
+
+
+class _Walk:
+    """Visits all that a function depends on. `changed` collects the names that any visited code assigns or mutates."""
+
+    def __init__(self, function: Callable[..., Any], changed: set[str]) -> None:
+        self._function = function
+        self._visited: dict[int, object] = {}
+        self.changed = changed
+
+    def parts(self) -> Iterator[str | bytes]:
+        yield getattr(self._function, "__qualname__", type(self._function).__qualname__)
+        yield from self._of(self._function, 0)
+
+    def _of(self, value: Any, depth: int) -> Iterator[str | bytes]:
+        if isinstance(value, _PLAIN):
+            yield repr(value)
+        elif depth < _DEEPEST and id(value) not in self._visited:
+            self._visited[id(value)] = value  # held, so that its id is not given to another object
+            yield from self._of_object(value, depth + 1)
+
+    def _of_object(self, value: Any, depth: int) -> Iterator[str | bytes]:
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            yield value.tobytes()
+        elif isinstance(value, np.ndarray | list | tuple):
+            for item in value.flat if isinstance(value, np.ndarray) else value:
+                yield from self._of(item, depth)
+        elif isinstance(value, set | frozenset):
+            yield from sorted(repr(item) for item in value if isinstance(item, _PLAIN))
+        elif isinstance(value, Mapping):
+            yield from self._of([*value.items()], depth)
+        elif hasattr(type(value), "to_numpy"):  # a pandas table or column
+            yield from self._of([value.to_numpy(), value.index.to_numpy()], depth)
+        elif isinstance(value, functools.partial):
+            yield from self._of([value.func, value.args, value.keywords], depth)
+        elif isinstance(value, MethodType):
+            yield from self._of([value.__func__, value.__self__], depth)
+        elif isinstance(value, property | staticmethod | classmethod):
+            yield from self._of(value.fget if isinstance(value, property) else value.__func__, depth)
+        elif isinstance(value, FunctionType) and not _is_installed(value.__module__):
+            yield from self._of_function(value, depth)
+        elif wrapped := inspect.getattr_static(value, "__wrapped__", None):  # as under functools.cache
+            yield from self._of(wrapped, depth)
+        elif isinstance(value, ModuleType):
+            if not _is_installed(value.__name__):
+                yield from self._of_named(vars(value), depth)
+        elif isinstance(value, type):
+            if not _is_installed(value.__module__):
+                yield from self._of(value.__bases__, depth)
+                yield from self._of_named(vars(value), depth)
+        elif not _is_installed(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
+            yield from self._of(type(value), depth)
+            yield from self._of_named(getattr(value, "__dict__", {}), depth)
+
+    def _of_function(self, function: FunctionType, depth: int) -> Iterator[str | bytes]:
+        code = function.__code__
+        self.changed.update(_changed_names(function))
+        yield _code_text(function)
+        yield from self._of([function.__defaults__, function.__kwdefaults__], depth)
+        read = {name: function.__globals__[name] for name in _global_names(code) if name in function.__globals__}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # not yet assigned
+                read[name] = cell.cell_contents
+        yield from self._of_named(read, depth)
+
+    def _of_named(self, named: Mapping[str, Any], depth: int) -> Iterator[str | bytes]:
+        for name, value in sorted(named.items()):
+            is_bookkeeping = name.startswith("__") and not isinstance(value, FunctionType)
+            if name not in self.changed and not is_bookkeeping:
+                yield name
+                yield from self._of(value, depth)
+
+
+def _is_installed(module_name: str | None) -> bool:
+    module = sys.modules.get(module_name or "")
+    if module is None or module_name == "__main__":
+        return False
+    file = getattr(module, "__file__", None)
+    return file is None or file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file
+
+
+def _code_objects(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _code_objects(constant)
+
+
+def _global_names(code: CodeType) -> set[str]:
+    steps = (step for inner in _code_objects(code) for step in get_instructions(inner))
+    return {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+
+
+def _syntax_tree(function: FunctionType) -> ast.AST | None:
+    """None where the source is not at hand."""
+    try:
+        return ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))
+    except (OSError, SyntaxError, TypeError):
+        return None
+
+
+def _code_text(function: FunctionType) -> str:
+    """The compiled steps: they are what runs, and comments and layout do not show in them."""
+    steps = (step for code in _code_objects(function.__code__) for step in get_instructions(code))
+    return repr([(step.opname, _argument(step.argval, step.argrepr)) for step in steps])
+
+
+def _argument(value: Any, text: str) -> str:
+    if isinstance(value, CodeType):  # its own text holds a memory address
+        return value.co_name
+    if isinstance(value, frozenset):  # its order changes from process to process
+        return repr(sorted(map(repr, value)))
+    return f"{value!r} {text}"
+
+
+def _changed_names(function: FunctionType) -> Iterator[str]:
+    """Globals, enclosing variables and attributes that the function assigns, or changes in place."""
+    code = function.__code__
+    is_constructor = code.co_name in ("__init__", "__post_init__")
+    if is_constructor:
+        return
+    for step in get_instructions(code):
+        if step.opname in ("STORE_GLOBAL", "STORE_ATTR") or (
+            step.opname == "STORE_DEREF" and step.argval in code.co_freevars
+        ):
+            yield step.argval
+    tree = _syntax_tree(function)
+    for node in ast.walk(tree) if tree else ():
+        is_item_set = isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
+        is_changing_call = isinstance(node, ast.Attribute) and node.attr in _CHANGING_METHODS
+        if isinstance(node, ast.Subscript | ast.Attribute) and (is_item_set or is_changing_call):
+            if isinstance(node.value, ast.Attribute):
+                yield node.value.attr
+            elif isinstance(node.value, ast.Name) and node.value.id not in code.co_varnames:
+                yield node.value.id
