@@ -90,3 +90,4 @@ def test_a_rejection_names_the_suspects_and_the_change_on_the_first_screen(brows
     text = browser.find_element(By.ID, "answer").text
     assert all(part in text for part in ("reject", "x1 (", "x2 (", "screening:\n  method: sparse"))
     assert "relied on a wrong sign" in text
+    assert "fails" in browser.find_element(By.XPATH, "//tr[contains(., 'stated signs are right')]").text

@@ -14,10 +14,9 @@ from simscreen.validation.results import (
     Normality,
     PredictionTest,
     ResponsePredictions,
-    SignTest,
     Skipped,
 )
-from simscreen.validation.verdict import serious_wrong_signs
+from simscreen.validation.verdict import has_serious_wrong_sign
 from simscreen.wording import counted, listing
 
 _CONTRADICTIONS_SHOWN = 10
@@ -38,7 +37,7 @@ def checks(content: Content) -> list[Check]:
     evidence = content.validation.evidence
     return [
         _audit(evidence.audit),
-        _signs(content.answer, evidence.test1.signs),
+        _signs(content.answer, evidence),
         _predictions(evidence.test1),
         _summed_effects(evidence),
         _curvature(evidence),
@@ -68,15 +67,21 @@ def _audit(audit: AuditResult | Skipped) -> Check:
     return check("holds", f"{search} found none. It is built to catch an effect of twice delta1.")
 
 
-def _signs(answer: Answer, signs: SignTest) -> Check:
+def _signs(answer: Answer, evidence: Evidence) -> Check:
+    signs = evidence.test1.signs
     check = partial(Check, "The stated signs are right", "Test 1")
     figures = [f"{wrong.name} on {wrong.response}: {wrong.effect:+.3g}" for wrong in signs.contradicted]
     figures += [
         f"in the search: {listing(contradiction.factors, 3)} on {contradiction.response}"
         for contradiction in answer.contradictions[:_CONTRADICTIONS_SHOWN]
     ]
+    figures += [
+        f"in the audit: {suspect.name} on {suspect.response}: {suspect.effect:+.3g}"
+        for suspect in evidence.missed
+        if suspect.against_stated_sign
+    ]
     if figures:
-        serious = answer.relies_on_signs and serious_wrong_signs(answer, signs)
+        serious = answer.relies_on_signs and has_serious_wrong_sign(answer, evidence)
         return check("fails" if serious else "doubtful", "Some effects run against their stated sign.", figures)
     if signs.tested:
         return check("holds", f"None of {counted(signs.tested, 'sign')} of important factors is contradicted.")

@@ -9,7 +9,7 @@ from simscreen.screening.method import MethodOptions
 from simscreen.screening.methods.bifurcating import BifurcationOptions, ControlledOptions
 from simscreen.screening.methods.fractional import FractionalOptions
 from simscreen.validation.results import ConfigChange, Evidence, Skipped
-from simscreen.validation.verdict import serious_wrong_signs
+from simscreen.validation.verdict import has_serious_wrong_sign
 from simscreen.wording import counted, listing
 
 _HIGHEST_POWER = 0.999999  # that the config allows
@@ -31,7 +31,7 @@ def advise(answer: Answer, evidence: Evidence, options: MethodOptions, *, determ
     """
     if not repeats:  # first, since the noise may have caused all the other evidence
         return _for_undeclared_noise(answer)
-    if answer.relies_on_signs and _has_wrong_sign(answer, evidence):
+    if answer.relies_on_signs and has_serious_wrong_sign(answer, evidence):
         return _for_wrong_sign(answer, options)
     if not evidence.missed and not any(test.above_delta1 for _, test in evidence.extremes):
         return _for_many_effects(answer, evidence)
@@ -40,11 +40,6 @@ def advise(answer: Answer, evidence: Evidence, options: MethodOptions, *, determ
     if answer.method == "sparse":
         return _for_chance_miss(answer)
     return _for_unsuited_method(answer, deterministic)
-
-
-def _has_wrong_sign(answer: Answer, evidence: Evidence) -> bool:
-    among_the_missed = any(suspect.against_stated_sign for suspect in evidence.missed)
-    return among_the_missed or bool(serious_wrong_signs(answer, evidence.test1.signs))
 
 
 def _for_undeclared_noise(answer: Answer) -> Advice:

@@ -36,7 +36,13 @@ def _described(suspect: Suspect) -> str:
     return f"{suspect.name} ({suspect.effect:+.3g} on {suspect.response}{remark})"
 
 
-def serious_wrong_signs(answer: Answer, signs: SignTest) -> list[str]:
+def has_serious_wrong_sign(answer: Answer, evidence: Evidence) -> bool:
+    """Whether screening, test 1 or the audit saw an effect that matters run against its stated sign."""
+    among_the_missed = any(suspect.against_stated_sign for suspect in evidence.missed)
+    return among_the_missed or bool(_serious_wrong_signs(answer, evidence.test1.signs))
+
+
+def _serious_wrong_signs(answer: Answer, signs: SignTest) -> list[str]:
     """In words, the wrong signs of effects above delta0: those that test 1 found, and those that screening met."""
     places = [f"{wrong.name} on {wrong.response}" for wrong in signs.contradicted if wrong.above_delta0]
     for contradiction in answer.contradictions:
@@ -47,7 +53,7 @@ def serious_wrong_signs(answer: Answer, signs: SignTest) -> list[str]:
 
 
 def _from_signs(answer: Answer, signs: SignTest) -> Iterator[Reason]:
-    if serious := serious_wrong_signs(answer, signs):
+    if serious := _serious_wrong_signs(answer, signs):
         finding = f"The stated sign is wrong for {listing(serious)}."
         if answer.relies_on_signs:
             yield Reason("reject", f"{finding} A wrong sign can cancel other effects and hide them.")
