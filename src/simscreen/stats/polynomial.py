@@ -1,4 +1,4 @@
-"""The terms of a second-order polynomial."""
+"""The terms of a second-order polynomial, and how well a least-squares fit predicts."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,35 +8,99 @@ import numpy as np
 from simscreen.designs.composite import INTERACTION_FACTORS
 
 Term = tuple[int, ...]  # the factors that are multiplied; none for the intercept
+# A row whose leverage is this close to 1 is the only one that determines some coefficient.
+_LEVERAGE_TOLERANCE = 1e-8
+# A response whose range is at most this share of its magnitude varies by rounding alone.
+_CONSTANT_TOLERANCE = 1e-12
 
 
 def first_order_terms(factors: int) -> list[Term]:
-    return [(), *((i,) for i in range(factors))]
+    """The terms of y = b_0 + sum_j b_j x_j: the intercept, then a main effect for each factor.
+
+    References
+    ----------
+    .. [1] Kleijnen, J. P. C. (2015). Design and Analysis of Simulation Experiments, 2nd edition. Springer.
+    """
+    intercept: Term = ()
+    main_effects = [(factor,) for factor in range(factors)]
+    return [intercept, *main_effects]
 
 
 def second_order_terms(two_level: np.ndarray) -> list[Term]:
-    """All that the composite design can estimate. They begin with the first-order terms."""
-    count = len(two_level)
-    couples = itertools.combinations(range(count if count <= INTERACTION_FACTORS else 0), 2)
-    return [*first_order_terms(count), *((i, i) for i in range(count) if not two_level[i]), *couples]
+    """All the terms that the composite design can estimate, in this order::
+
+        y = b_0 + sum_j b_j x_j + sum_j b_jj x_j^2 + sum_(i<j) b_ij x_i x_j
+
+    A two-level factor has no square, since x^2 = 1 at both its levels. Beyond `INTERACTION_FACTORS` factors
+    the interactions are left out.
+
+    References
+    ----------
+    .. [1] Box, G. E. P. and Wilson, K. B. (1951). On the experimental attainment of optimum conditions. Journal of
+       the Royal Statistical Society, Series B 13, 1-38.
+    """
+    factors = len(two_level)
+    terms = first_order_terms(factors)
+    terms += [(factor, factor) for factor in range(factors) if not two_level[factor]]
+    if factors <= INTERACTION_FACTORS:
+        terms += itertools.combinations(range(factors), 2)
+    return terms
 
 
 def model_matrix(points: np.ndarray, terms: Sequence[Sequence[int]]) -> np.ndarray:
+    """The X of the regression y = X b: X[i, t] is the product, at point i, of the factors of term t.
+
+    A term has at most two factors.
+
+    References
+    ----------
+    .. [1] Kleijnen, J. P. C. (2015). Design and Analysis of Simulation Experiments, 2nd edition. Springer.
+    """
+    # A column of ones stands in for an absent factor, which makes every term a product of two columns.
+    ones_column = points.shape[1]
     padded = np.column_stack([points, np.ones(len(points))])
-    first, second = np.array([(*term, -1, -1)[:2] for term in terms]).T
+    first = [term[0] if len(term) > 0 else ones_column for term in terms]
+    second = [term[1] if len(term) > 1 else ones_column for term in terms]
     return padded[:, first] * padded[:, second]
 
 
 def held_out_residuals(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Each row's error under least squares without that row; NaN where the row cannot be spared."""
-    basis = np.linalg.qr(matrix)[0]
-    freedom = 1 - (basis**2).sum(axis=1)
-    return (y - basis @ (basis.T @ y)) / np.where(freedom > 1e-8, freedom, np.nan)
+    """Each row's error under least squares without that row; NaN where the row cannot be spared.
+
+    These leave-one-out (PRESS) residuals need only the one fit to all rows::
+
+        e_(i) = e_i / (1 - h_i)
+
+    Here e = y - Q Q'y are the ordinary residuals, with X = Q R the QR decomposition of `matrix`, and
+    h_i = sum_j Q[i, j]^2 is the leverage of row i: the weight of y_i in its fitted value.
+
+    References
+    ----------
+    .. [1] Allen, D. M. (1974). The relationship between variable selection and data augmentation and a method for
+       prediction. Technometrics 16, 125-127.
+    """
+    basis = np.linalg.qr(matrix).Q
+    residuals = y - basis @ (basis.T @ y)
+    leverage = (basis**2).sum(axis=1)
+    can_be_spared = 1 - leverage > _LEVERAGE_TOLERANCE
+    return residuals / np.where(can_be_spared, 1 - leverage, np.nan)
 
 
 def explained_share(residuals: np.ndarray, y: np.ndarray) -> float:
-    """R², or Q² if the residuals are held out. NaN for a constant response."""
+    """The share of the response's variance that a fit explains: R², or Q² if the residuals e are held out::
+
+        1 - mean(e^2) / mean((y - mean(y))^2)
+
+    Residuals that are NaN are left out of their mean. The result is NaN for a constant response.
+
+    References
+    ----------
+    .. [1] Kleijnen, J. P. C. (2015). Design and Analysis of Simulation Experiments, 2nd edition. Springer.
+    """
     known = np.isfinite(residuals)
-    if not known.any() or np.ptp(y) <= 1e-12 * np.abs(y).max():
+    if not known.any():
         return np.nan
-    return float(1 - np.mean(residuals[known] ** 2) / y.var())
+    if np.ptp(y) <= _CONSTANT_TOLERANCE * np.abs(y).max():
+        return np.nan
+    mean_squared_error = np.mean(residuals[known] ** 2)
+    return float(1 - mean_squared_error / y.var())

@@ -8,12 +8,34 @@ from scipy.special import stdtrit
 
 @lru_cache(maxsize=4096)
 def t_critical(tail: float, degrees: float) -> float:
-    """The value that a t variable exceeds with probability `tail`."""
-    return float(-stdtrit(degrees, tail)) if degrees > 0 else np.inf
+    """The value that a t variable exceeds with probability `tail`.
+
+    By symmetry it is -F^-1(tail), where F is the distribution function of t with `degrees` degrees of freedom.
+    With none, the variance is unknown and the value is infinite.
+
+    References
+    ----------
+    .. [1] Student (1908). The probable error of a mean. Biometrika 6, 1-25.
+    """
+    if degrees > 0:
+        return float(-stdtrit(degrees, tail))
+    return np.inf
 
 
 def mean_and_error(sample: np.ndarray, axis: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and its standard error, which is zero for the one run of a deterministic model."""
+    """The mean of n values and its standard error::
+
+        error = s / sqrt(n),  with s^2 = sum((y - mean)^2) / (n - 1)
+
+    The error is zero for the one run of a deterministic model.
+
+    References
+    ----------
+    .. [1] Student (1908). The probable error of a mean. Biometrika 6, 1-25.
+    """
     count = sample.shape[axis]
     mean = sample.mean(axis=axis)
-    return mean, sample.std(axis=axis, ddof=1) / np.sqrt(count) if count > 1 else np.zeros_like(mean)
+    if count <= 1:
+        return mean, np.zeros_like(mean)
+    standard_deviation = sample.std(axis=axis, ddof=1)
+    return mean, standard_deviation / np.sqrt(count)
