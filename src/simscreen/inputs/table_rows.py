@@ -5,21 +5,38 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
 from simscreen.inputs.numbers import Cell
 
-Row = tuple[int, list[Cell]]
-Recognise = Callable[[Sequence[Cell]], bool]
-ROWS_ABOVE_HEADER = 200
+RowTest = Callable[[Sequence[Cell]], bool]
+ROWS_SEARCHED_FOR_HEADER = 200
+# Cells may be empty, so a file may hold more of them than a table may.
+MOST_CELLS_SCANNED = 4 * limits.TABLE_CELLS
+# The byte order mark, the zero-width space, and the end-of-file mark of DOS.
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[^\Wa-z][^\sa-z]*[!?])")  # as in #DIV/0!, in any language
+_SPREADSHEET_ERROR = re.compile(
+    r"""
+    \#( N/A | NV                    # "not available", in English and in German
+      | [^\Wa-z] [^\sa-z]* [!?]     # a word in capitals that ends in ! or ?, such as DIV/0!, in any language
+      )
+    """,
+    re.VERBOSE,
+)
+
+
+class Row(NamedTuple):
+    """`line` counts from 1, as an editor does."""
+
+    line: int
+    cells: list[Cell]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows carry their line number. `header` is empty for a table that has none."""
+    """`header` is empty for a table that has none. `notes` tell the user what was assumed in reading it."""
 
     header: list[str]
     header_line: int
@@ -30,6 +47,7 @@ class Table:
 
 
 def clean(text: str) -> str:
+    """Without invisible characters and outer spaces, and with one spelling for each accented letter."""
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
@@ -39,41 +57,57 @@ def as_text(cell: Cell) -> str:
     return str(int(cell)) if float(cell).is_integer() else repr(cell)
 
 
+def cell_at(cells: Sequence[Cell], column: int) -> Cell:
+    """A row that ends early has empty cells from there on."""
+    return cells[column] if column < len(cells) else ""
+
+
 def is_comment(cells: Sequence[Cell]) -> bool:
     first = next(cell for cell in cells if cell != "")
     return isinstance(first, str) and first.startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def filled_rows(rows: Iterable[Row], path: Path) -> Iterator[Row]:
+    """The rows that hold anything, without their trailing empty cells. Refuses a table beyond the limits."""
+    rows_so_far = 0
     cell_count = 0
-    for row_count, (line, cells) in enumerate(row for row in rows if any(cell != "" for cell in row[1])):
-        while cells[-1] == "":
-            cells.pop()
-        cell_count += len(cells)
-        if cell_count > limits.TABLE_CELLS or row_count > limits.TABLE_ROWS:
+    for row in rows:
+        while row.cells and row.cells[-1] == "":
+            row.cells.pop()
+        if not row.cells:
+            continue
+        cell_count += len(row.cells)
+        if cell_count > limits.TABLE_CELLS or rows_so_far > limits.TABLE_ROWS:
             raise too_large(path)
-        yield line, cells
+        rows_so_far += 1
+        yield row
 
 
 def too_large(path: Path) -> SimscreenError:
     return SimscreenError(f"{path}: exceeds the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells.")
 
 
-def find_header(rows: Sequence[Row], is_header: Recognise) -> Row | None:
-    for line, cells in sorted(rows, key=lambda row: is_comment(row[1])):
-        uncommented = [as_text(cell).lstrip("# ") for cell in cells] if is_comment(cells) else cells
-        if is_header(uncommented):
-            return line, list(uncommented)
+def find_header(rows: Sequence[Row], is_header: RowTest) -> Row | None:
+    """The first row that passes the test. Failing that, the first comment that does, as in `# name low high`."""
+    for row in rows:
+        if not is_comment(row.cells) and is_header(row.cells):
+            return row
+    for row in rows:
+        if is_comment(row.cells):
+            titles: list[Cell] = [as_text(cell).lstrip("# ") for cell in row.cells]
+            if is_header(titles):
+                return Row(row.line, titles)
     return None
 
 
 def assemble_table(header: Row, rows: Iterable[Row], delimiter: str | None, notes: list[str]) -> Table:
-    body = [row for row in rows if row[0] > header[0]]
+    """The table of the rows below the header."""
+    body = [row for row in rows if row.line > header.line]
     return Table(
-        header=[as_text(cell) for cell in header[1]],
-        header_line=header[0],
-        rows=[row for row in body if not is_comment(row[1])],
-        comments=[row for row in body if is_comment(row[1])],
+        header=[as_text(cell) for cell in header.cells],
+        header_line=header.line,
+        rows=[row for row in body if not is_comment(row.cells)],
+        comments=[row for row in body if is_comment(row.cells)],
         delimiter=delimiter,
         notes=notes,
     )

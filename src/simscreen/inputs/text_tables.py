@@ -9,10 +9,12 @@ from pathlib import Path
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
+from simscreen.inputs.numbers import Cell
 from simscreen.inputs.table_rows import (
-    ROWS_ABOVE_HEADER,
-    Recognise,
+    MOST_CELLS_SCANNED,
+    ROWS_SEARCHED_FOR_HEADER,
     Row,
+    RowTest,
     Table,
     as_text,
     assemble_table,
@@ -23,84 +25,137 @@ from simscreen.inputs.table_rows import (
     too_large,
 )
 
-DELIMITERS = ("\t", ";", ",", "|", " ")
+DELIMITERS = ("\t", ";", ",", "|", " ")  # in the order in which they are tried
+# Excel's way to name the delimiter: a first line such as `sep=;`, perhaps in quotes.
+_DECLARED_DELIMITER = re.compile(r'\ufeff?"?sep=(?P<delimiter>.)"?[^\n]*', re.IGNORECASE)
+# Text in quotes, or else up to the next space.
 _WORD = re.compile(r'"[^"]*"|\S+')
+# Text in quotes, or else words with single spaces between them.
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+# A line that is blank, or drawn under a header, such as `-----+-----`.
+_RULED_LINE = re.compile(r"[\s\-=+|]*")
+# Two titles that one space parts, and which would pass for one phrase.
+_BOTH_BOUNDS = re.compile(r"\b(low|min) (high|max)\b", re.IGNORECASE)
 
 
 def table_from_text(
-    text: str, path: Path, is_header: Recognise, is_data: Recognise | None, notes: list[str]
+    text: str, path: Path, is_header: RowTest, is_data: RowTest | None, notes: list[str]
 ) -> Table | None:
+    """The table under the first delimiter that gives a header, or else a first row of data."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if text.count("\n") > 10 * limits.TABLE_ROWS or max(map(text.count, "\t;,|")) > 4 * limits.TABLE_CELLS:
-        raise too_large(path)
+    _check_size(text, path)
     delimiters: Sequence[str] = DELIMITERS
-    if declared := re.match(r'\ufeff?"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
-        delimiters, text = [declared[1]], text[declared.end() :]
-    tops = {
-        delimiter: list(itertools.islice(filled_rows(_split(text, delimiter, None), path), ROWS_ABOVE_HEADER))
-        for delimiter in delimiters
-    }
-    for delimiter, top in tops.items():
-        if header := find_header(top, is_header):
-            rows = _split_aligned(text, header[0]) if delimiter == " " else _split(text, delimiter, path)
-            if delimiter == " ":
-                header = header[0], [as_text(c).lstrip("# ") for c in next(rows)[1] if c != "#"]
-            return assemble_table(header, filled_rows(rows, path), delimiter, notes)
-    for delimiter, top in tops.items():
-        first = next((cells for _, cells in top if not is_comment(cells)), None)
-        if is_data and first and is_data(first):
-            return assemble_table((0, []), filled_rows(_split(text, delimiter, path), path), delimiter, notes)
+    if declared := _DECLARED_DELIMITER.match(text):
+        delimiters = [declared["delimiter"]]
+        text = text[declared.end() :]
+    top_rows = {delimiter: _top_rows(text, delimiter, path) for delimiter in delimiters}
+
+    for delimiter, rows in top_rows.items():
+        header = find_header(rows, is_header)
+        if header is None:
+            continue
+        if delimiter == " ":
+            return _aligned_table(text, header.line, path, notes)
+        return _delimited_table(text, header, delimiter, path, notes)
+
+    for delimiter, rows in top_rows.items():
+        first = next((row for row in rows if not is_comment(row.cells)), None)
+        if is_data and first and is_data(first.cells):
+            no_header = Row(line=0, cells=[])
+            return _delimited_table(text, no_header, delimiter, path, notes)
     return None
 
 
-def _split(text: str, delimiter: str, path: Path | None) -> Iterator[Row]:
-    """Without `path` this is a trial, which ends quietly where the text does not parse."""
+def _check_size(text: str, path: Path) -> None:
+    """A rough count, which refuses a huge file before the time is spent to split it."""
+    most_delimiters = max(text.count(delimiter) for delimiter in "\t;,|")
+    if text.count("\n") > 10 * limits.TABLE_ROWS or most_delimiters > MOST_CELLS_SCANNED:
+        raise too_large(path)
+
+
+def _top_rows(text: str, delimiter: str, path: Path) -> list[Row]:
+    rows = filled_rows(_split(text, delimiter, path, trial=True), path)
+    return list(itertools.islice(rows, ROWS_SEARCHED_FOR_HEADER))
+
+
+def _delimited_table(text: str, header: Row, delimiter: str, path: Path, notes: list[str]) -> Table:
+    rows = filled_rows(_split(text, delimiter, path, trial=False), path)
+    return assemble_table(header, rows, delimiter, notes)
+
+
+def _split(text: str, delimiter: str, path: Path, *, trial: bool) -> Iterator[Row]:
+    """A trial of a delimiter ends quietly where the text does not parse."""
     lines = io.StringIO(text)
     if delimiter == " ":
         for number, line in enumerate(lines, 1):
-            yield number, [clean(word.strip('"')) for word in _WORD.findall(line[: csv.field_size_limit()])]
+            words = _WORD.findall(line[: csv.field_size_limit()])
+            yield Row(number, _unquoted(words))
         return
     # A quotation mark in a comment must not swallow the rows below it.
-    unquoted = (line.replace('"', "") if line.startswith("#") else line for line in lines)
-    reader = csv.reader(unquoted, delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    safe_lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    reader = csv.reader(safe_lines, delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
     try:
         for cells in reader:
-            if path and reader.line_num > start and _swallows_rows(cells, delimiter):
+            spans_lines = reader.line_num > first_line
+            if not trial and spans_lines and _swallows_rows(cells, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            yield start, [clean(cell) for cell in cells]
-            start = reader.line_num + 1
+            yield Row(first_line, [clean(cell) for cell in cells])
+            first_line = reader.line_num + 1
     except csv.Error as error:
-        if path:
-            raise SimscreenError(f"{path}, line {start}: {error}.") from None
+        if not trial:
+            raise SimscreenError(f"{path}, line {first_line}: {error}.") from None
+
+
+def _unquoted(words: Sequence[str]) -> list[Cell]:
+    return [clean(word.strip('"')) for word in words]
 
 
 def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
-    row_like = re.compile(rf"\n[^\n]*[{delimiter}]\s*[-+]?[\d.,]+\s*[{delimiter}]\s*[-+]?[\d.,]+")
+    """Whether a cell holds what looks like another row: a new line with two numbers side by side."""
+    number = r"[-+]?[\d.,]+"
+    row_like = re.compile(rf"\n[^\n]*[{delimiter}]\s*{number}\s*[{delimiter}]\s*{number}")
     return any(row_like.search(cell) for cell in cells)
 
 
-def _split_aligned(text: str, header_line: int) -> Iterator[Row]:
-    """The header and the rows below it. Where words alone do not fit the columns, position decides."""
-    lines = text.expandtabs().split("\n")[header_line - 1 :]
-    header = re.sub(r"^\s*#", lambda mark: " " * len(mark[0]), lines[0])
-    titles = list(_PHRASE.finditer(header))
-    if len(titles) < 3 or any(re.search(r"(?i)\b(low|min) (high|max)\b", title[0]) for title in titles):
-        titles = list(_WORD.finditer(header))
-    for number, line in enumerate([header, *lines[1:]], header_line):
-        phrases = titles if number == header_line else list(_PHRASE.finditer(line))
-        columns = [
-            [i for i, title in enumerate(titles) if title.start() < found.end() and found.start() < title.end()]
-            for found in phrases
-        ]
-        if re.fullmatch(r"[\s\-=+|]*", line):
-            continue
-        if len(phrases) == len(titles):
-            cells = [found[0] for found in phrases]
-        elif all(len(c) == 1 for c in columns) and len({c[0] for c in columns}) == len(columns):
-            by_column = {c[0]: found[0] for c, found in zip(columns, phrases, strict=True)}
-            cells = [by_column.get(i, "") for i in range(len(titles))]
-        else:
-            cells = _WORD.findall(line)
-        yield number, [clean(cell.strip('"')) for cell in cells]
+def _aligned_table(text: str, header_line: int, path: Path, notes: list[str]) -> Table:
+    """A table whose columns are parted by spaces."""
+    header_text, *lines = text.expandtabs().split("\n")[header_line - 1 :]
+    titles = _aligned_titles(header_text)
+    names = _unquoted([title[0] for title in titles])
+    header = Row(header_line, [as_text(name).lstrip("# ") for name in names if name != "#"])
+    rows = (
+        Row(number, _unquoted(_aligned_cells(line, titles)))
+        for number, line in enumerate(lines, header_line + 1)
+        if not _RULED_LINE.fullmatch(line)
+    )
+    return assemble_table(header, filled_rows(rows, path), " ", notes)
+
+
+def _aligned_titles(header_text: str) -> list[re.Match[str]]:
+    """Each title with its position. A title may have several words, if wider gaps part the columns."""
+    if header_text.lstrip().startswith("#"):
+        mark_end = header_text.index("#") + 1
+        header_text = " " * mark_end + header_text[mark_end:]  # blanked, so that positions stay
+    phrases = list(_PHRASE.finditer(header_text))
+    if len(phrases) < 3 or any(_BOTH_BOUNDS.search(phrase[0]) for phrase in phrases):
+        return list(_WORD.finditer(header_text))
+    return phrases
+
+
+def _aligned_cells(line: str, titles: Sequence[re.Match[str]]) -> list[str]:
+    """A phrase for each title. If their numbers differ, position decides; if that is unclear, each word is a cell."""
+    phrases = list(_PHRASE.finditer(line))
+    if len(phrases) == len(titles):
+        return [phrase[0] for phrase in phrases]
+    cells = [""] * len(titles)
+    for phrase in phrases:
+        columns = [column for column, title in enumerate(titles) if _overlap(title, phrase)]
+        if len(columns) != 1 or cells[columns[0]]:
+            return _WORD.findall(line)
+        cells[columns[0]] = phrase[0]
+    return cells
+
+
+def _overlap(first: re.Match[str], second: re.Match[str]) -> bool:
+    return first.start() < second.end() and second.start() < first.end()
