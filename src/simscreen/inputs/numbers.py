@@ -5,15 +5,23 @@ import re
 from collections.abc import Iterable
 
 Cell = str | float
-_SIGNS = str.maketrans(dict.fromkeys("−–‒—﹣－", "-") | dict.fromkeys("\u00a0\u202f\u2009'’", " "))
-_SHAPES = {
-    decimal: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} ]\d{{3}})+|[1-9]\d?(?:[{grouping}]\d\d)+[{grouping}]\d{{3}})"
-        rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
-    )
-    for decimal, grouping in (".,", ",.")
-}
+_DASHES = "−–‒—﹣－"
+_THOUSANDS_SEPARATORS = "\u00a0\u202f\u2009'’"  # no-break and thin spaces, and the Swiss apostrophe
+_TO_PLAIN_CHARACTERS = str.maketrans(dict.fromkeys(_DASHES, "-") | dict.fromkeys(_THOUSANDS_SEPARATORS, " "))
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+
+
+def _number_pattern(decimal_mark: str, grouping_mark: str) -> re.Pattern[str]:
+    ungrouped = r"\d+"  # 1234567
+    in_thousands = rf"[1-9]\d{{0,2}}(?:[{grouping_mark} ]\d{{3}})+"  # 1,234,567 or 1 234 567
+    in_lakhs = rf"[1-9]\d?(?:[{grouping_mark}]\d\d)+[{grouping_mark}]\d{{3}}"  # 12,34,567, as in India
+    with_whole_part = rf"(?:{ungrouped}|{in_thousands}|{in_lakhs})(?:[{decimal_mark}]\d*)?"  # 1 or 1. or 1.5
+    fraction_alone = rf"[{decimal_mark}]\d+"  # .5
+    exponent = r"[eEdD][+-]?\d+"  # Fortran writes D
+    return re.compile(rf"[+-]?(?:{with_whole_part}|{fraction_alone})(?:{exponent})?")
+
+
+_PATTERNS_BY_DECIMAL_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_missing(cell: Cell) -> bool:
@@ -21,13 +29,17 @@ def is_missing(cell: Cell) -> bool:
 
 
 def readings(text: str) -> dict[str, float]:
-    """The value of a text under each decimal mark that makes sense of it."""
-    text = text.translate(_SIGNS).strip()
+    """The value of a text under each decimal mark that makes sense of it: 1,500 gives {".": 1500, ",": 1.5}."""
+    text = text.translate(_TO_PLAIN_CHARACTERS).strip()
     return {
-        decimal: float(re.sub(rf"[^\de+\-{decimal}]", "", text.lower().replace("d", "e")).replace(",", "."))
-        for decimal, shape in _SHAPES.items()
-        if shape.fullmatch(text)
+        mark: _as_float(text, mark) for mark, pattern in _PATTERNS_BY_DECIMAL_MARK.items() if pattern.fullmatch(text)
     }
+
+
+def _as_float(text: str, decimal_mark: str) -> float:
+    text = text.lower().replace("d", "e")
+    ungrouped = re.sub(rf"[^\de+\-{decimal_mark}]", "", text)  # keeps digits, exponent, signs and the decimal mark
+    return float(ungrouped.replace(",", "."))
 
 
 def is_number(cell: Cell) -> bool:
@@ -39,32 +51,37 @@ class NumberReader:
 
     def __init__(self, cells: Iterable[Cell], delimiter: str | None) -> None:
         self._readings = {cell: readings(cell) for cell in set(cells) if isinstance(cell, str)}
-        self._marks = {next(iter(found)) for found in self._readings.values() if len(found) == 1}
+        # The decimal marks of those cells that can be read in one way only.
+        self._marks_in_use = {mark for values in self._readings.values() if len(values) == 1 for mark in values}
         # Semicolons come from locales in which a point may group thousands.
-        self._point_is_decimal = delimiter == "," or (delimiter != ";" and "," not in self._marks)
+        self._point_is_decimal = delimiter == "," or (delimiter != ";" and "," not in self._marks_in_use)
 
     def read(self, cell: Cell) -> float:
         """The finite value of a cell. A ValueError's text completes the sentence '<column> ...'."""
         if is_missing(cell):
-            raise ValueError("is missing" + (f" ('{cell}')" if isinstance(cell, str) and cell else ""))
+            shown = f" ('{cell}')" if isinstance(cell, str) and cell else ""
+            raise ValueError(f"is missing{shown}")
         value = self._read_text(cell) if isinstance(cell, str) else cell
         if not math.isfinite(value):
             raise ValueError("is infinite")
         return value
 
     def _read_text(self, text: str) -> float:
-        found = self._readings.get(text) or readings(text)
-        if not found:
-            if text.lower().translate(_SIGNS).lstrip("+-") in ("inf", "infinity", "∞"):
+        values_by_mark = self._readings.get(text) or readings(text)
+        if not values_by_mark:
+            unsigned = text.lower().translate(_TO_PLAIN_CHARACTERS).lstrip("+-")
+            if unsigned in ("inf", "infinity", "∞"):
                 return math.inf
             raise ValueError(f"'{text[:60]}' is not a plain number")
-        if len(set(found.values())) == 1:
-            return next(iter(found.values()))
-        if len(self._marks) == 1:
-            return found[next(iter(self._marks))]
+        values = set(values_by_mark.values())
+        if len(values) == 1:
+            return values.pop()
+        if len(self._marks_in_use) == 1:
+            (mark,) = self._marks_in_use
+            return values_by_mark[mark]
         if "." in text and self._point_is_decimal:
-            return found["."]
-        small, large = sorted(found.values(), key=abs)
+            return values_by_mark["."]
+        small, large = sorted(values_by_mark.values(), key=abs)
         raise ValueError(
             f"'{text}' is ambiguous: it may mean {small:g} or {large:.0f}, and the rest of the file does not "
             f"settle it. Write {large:.0f}, or add a fourth decimal ({text}0)"
