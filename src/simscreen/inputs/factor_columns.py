@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from simscreen.inputs.numbers import Cell
-from simscreen.inputs.tables import as_text
+from simscreen.inputs.table_rows import as_text
 from simscreen.wording import did_you_mean, listing
 
 
 def _meanings(spellings: dict[object, str]) -> dict[str, object]:
+    """Turns {meaning: "word|word"} into {word: meaning}. An empty word stands for an empty cell."""
     return {word.strip(): meaning for meaning, words in spellings.items() for word in words.split("|")}
 
 
-_TITLES = _meanings(
+# A column's role is what it is for, whatever its title.
+_ROLES_BY_TITLE = _meanings(
     {
         "name": "name|names|factor|factors|parameter|parameters|param|variable|var|input|inputs|factorname"
         "|parametername|paramname|variablename|inputname",
@@ -47,53 +50,98 @@ SPELLINGS = {
     "distribution": _meanings({False: "|unif|uniform", True: "logunif|loguniform"}),
 }
 PRIORITY_WORDS = {"": 0.0, "no": 0.0, "low": -1.0, "medium": 0.5, "high": 1.0, "yes": 1.0, "x": 1.0}
-_SIGN_OF_RESPONSE = re.compile(r"(?:sign|direction)(?:[\s_:.\-]+|(?=[(\[]))(.+)", re.IGNORECASE)
+_SIGN_OF_RESPONSE = re.compile(
+    r"""
+    (?: sign | direction )
+    (?: [\s_:.\-]+ | (?=[(\[]) )    # a separator as in sign_cost, or a bracket as in sign(cost)
+    (?P<response> .+ )
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_TRAILING_BRACKETS = re.compile(r"\s[(\[].*[)\]]$")  # as in `low (mm)`
 
 
-def _squeezed(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.lower())
+@dataclass(frozen=True)
+class ColumnRoles:
+    """The position of the column that has each role, and what the user must be told about the header."""
+
+    positions: dict[str, int]
+    problems: list[str]
+    notes: list[str]
+
+
+def sign_role(response: str) -> str:
+    """The role of the column that holds the signs for one response."""
+    return f"sign:{response}"
 
 
 def role_of(title: Cell) -> str | None:
-    role = _TITLES.get(_squeezed(re.sub(r"\s[(\[].*[)\]]$", "", as_text(title))))
+    bare_title = _TRAILING_BRACKETS.sub("", as_text(title))
+    role = _ROLES_BY_TITLE.get(_letters_and_digits(bare_title))
     return None if role is None else str(role)
 
 
 def is_header(cells: Sequence[Cell]) -> bool:
-    return {"name", "low", "high"} <= set(map(role_of, cells))
+    roles = {role_of(cell) for cell in cells}
+    return roles.issuperset({"name", "low", "high"})
 
 
-def assign_columns(
-    header: Sequence[str], responses: Sequence[str], problems: list[str], notes: list[str]
-) -> dict[str, int]:
-    """Positions by role. The sign column of a response has the role `sign:<response>`."""
-    claims: dict[str, list[int]] = {}
+def assign_columns(header: Sequence[str], responses: Sequence[str]) -> ColumnRoles:
+    """Gives each role to one column. Among several, the one whose title is the role's very name wins."""
+    candidates_by_role: dict[str, list[int]] = {}
+    problems = []
     ignored = []
     for position, title in enumerate(header):
         role = role_of(title)
-        if (suffix := _SIGN_OF_RESPONSE.fullmatch(title)) and re.search(r"\w", suffix[1]):
-            matches = [r for r in responses if r == suffix[1]] or [
-                r for r in responses if _squeezed(r) == _squeezed(suffix[1])
-            ]
-            if len(matches) != 1:
+        if written := _response_in_title(title):
+            response = _matching_response(written, responses)
+            if response is None:
                 problems.append(
                     f"column '{title}' gives signs for no known response. The responses are "
-                    f"{listing(responses)}.{did_you_mean(suffix[1], responses)}"
+                    f"{listing(responses)}.{did_you_mean(written, responses)}"
                 )
                 continue
-            role = f"sign:{matches[0]}"
+            role = sign_role(response)
         if role:
-            claims.setdefault(role, []).append(position)
+            candidates_by_role.setdefault(role, []).append(position)
         elif title:
-            ignored.append(f"'{title}'")
-    columns = {}
-    for role, positions in claims.items():
-        exact = [p for p in positions if header[p].lower() == role]
-        if len(positions) > 1 and len(exact) != 1 and role != "description":
-            titles = listing(f"'{header[p]}'" for p in positions)
+            ignored.append(position)
+
+    positions = {}
+    for role, candidates in candidates_by_role.items():
+        exact = [position for position in candidates if header[position].lower() == role]
+        if len(candidates) > 1 and len(exact) != 1 and role != "description":
+            titles = _quoted_titles(header, candidates)
             problems.append(f"the columns {titles} are ambiguous: each could be `{role}`. Rename or remove one.")
-        columns[role] = (exact or positions)[0]
-        ignored += [f"'{header[p]}'" for p in positions if p != columns[role]]
+        chosen = exact[0] if exact else candidates[0]
+        positions[role] = chosen
+        ignored += [position for position in candidates if position != chosen]
+
+    notes = []
     if ignored:
-        notes.append(f"Columns of the factor table that were ignored: {listing(ignored)}.")
-    return columns
+        notes.append(f"Columns of the factor table that were ignored: {_quoted_titles(header, ignored)}.")
+    return ColumnRoles(positions, problems, notes)
+
+
+def _response_in_title(title: str) -> str | None:
+    """The `cost` of `sign_cost`. A title such as `sign (+/-)` names no response."""
+    found = _SIGN_OF_RESPONSE.fullmatch(title)
+    if found and re.search(r"\w", found["response"]):
+        return found["response"]
+    return None
+
+
+def _matching_response(written: str, responses: Sequence[str]) -> str | None:
+    """The one response of that name, or else the one that differs only in case and punctuation."""
+    matches = [name for name in responses if name == written]
+    if not matches:
+        matches = [name for name in responses if _letters_and_digits(name) == _letters_and_digits(written)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _letters_and_digits(title: str) -> str:
+    return re.sub(r"[\W_]", "", title.lower())
+
+
+def _quoted_titles(header: Sequence[str], positions: Sequence[int]) -> str:
+    return listing(f"'{header[position]}'" for position in positions)

@@ -9,91 +9,111 @@ import numpy as np
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
-from simscreen.inputs.factor_checks import Column, FactorChecker
+from simscreen.inputs.factor_checks import Column, FactorChecker, FactorColumns
 from simscreen.inputs.factor_columns import is_header
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, is_number
-from simscreen.inputs.tables import as_text, clean, read_table
+from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
+from simscreen.inputs.tables import read_table
 from simscreen.wording import listing
 
-_SALIB_COLUMNS = ["name", "low", "high", "group", "distribution"]
+# A SALib parameter file has no header. Its fourth column, the group, gets no title and so is passed over.
+_SALIB_HEADER = ["name", "low", "high", "", "distribution"]
 _EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"
 
 
 def read_factors(source: Any, responses: Sequence[str], encoding: str | None = None) -> tuple[Factors, list[str]]:
     """The factors, and notes on whatever was assumed or ignored."""
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source), responses, encoding)
-    if isinstance(source, Mapping) and "bounds" in source:
-        return _from_columns(_salib_columns(source), responses)
-    if hasattr(source, "columns"):
-        if not is_header([str(title) for title in source.columns]):
-            source = source.reset_index(names=source.index.name or "name", allow_duplicates=True)
-        return _from_columns([(str(title), _cells(values)) for title, values in source.items()], responses)
-    raise SimscreenError(f"factors must be a path, a DataFrame or a SALib problem, not {type(source).__name__}.")
+        checker = _checker_of_file(Path(source), responses, encoding)
+    elif isinstance(source, Mapping) and "bounds" in source:
+        checker = FactorChecker(_columns_of_salib_problem(source), responses)
+    elif hasattr(source, "columns"):
+        checker = FactorChecker(_columns_of_frame(source), responses)
+    else:
+        raise SimscreenError(f"factors must be a path, a DataFrame or a SALib problem, not {type(source).__name__}.")
+    factors = checker.build()
+    return factors, checker.notes
 
 
-def _cells(series: Any) -> Column:
-    if series.dtype.kind in "iuf":
+def _columns_of_frame(frame: Any) -> FactorColumns:
+    if not is_header([str(title) for title in frame.columns]):
+        # The names may be the index.
+        frame = frame.reset_index(names=frame.index.name or "name", allow_duplicates=True)
+    header = [clean(str(title)) for title in frame.columns]
+    columns = [_series_as_column(series) for _, series in frame.items()]
+    return _columns_in_memory(header, columns)
+
+
+def _series_as_column(series: Any) -> Column:
+    if series.dtype.kind in "iuf":  # integers, unsigned integers and floats
         return series.to_numpy(dtype=float, na_value=np.nan)
-    return [
-        value if isinstance(value, float) else clean(str(value))
-        for value in series.astype(object).where(series.notna(), "").tolist()
-    ]
+    values = series.astype(object).where(series.notna(), "").tolist()
+    return [value if isinstance(value, float) else clean(str(value)) for value in values]
 
 
-def _salib_columns(problem: Mapping[str, Any]) -> list[tuple[str, Column]]:
+def _columns_of_salib_problem(problem: Mapping[str, Any]) -> FactorColumns:
     bounds = list(problem["bounds"])
-    names = list(problem.get("names", []))
+    names = [str(name) for name in problem.get("names", [])]
     distributions = [""] * len(bounds) if problem.get("dists") is None else list(problem["dists"])
-    if len({len(bounds), len(names), len(distributions), problem.get("num_vars", len(bounds))}) > 1:
+    lengths = {len(bounds), len(names), len(distributions), problem.get("num_vars", len(bounds))}
+    if len(lengths) > 1:
         raise SimscreenError("SALib problem: `num_vars`, `names`, `bounds` and `dists` differ in length.")
-    pairs = [[str(b) for b in pair] if len(pair) == 2 else ["", ""] for pair in bounds]
-    return [
-        ("name", [str(name) for name in names]),
-        ("low", [pair[0] for pair in pairs]),
-        ("high", [pair[1] for pair in pairs]),
-        ("distribution", distributions),
-    ]
+    # Anything but a pair is left empty, and so is reported as missing.
+    pairs = [[str(bound) for bound in pair] if len(pair) == 2 else ["", ""] for pair in bounds]
+    lows = [low for low, _ in pairs]
+    highs = [high for _, high in pairs]
+    return _columns_in_memory(["name", "low", "high", "distribution"], [names, lows, highs, distributions])
 
 
-def _from_columns(columns: list[tuple[str, Column]], responses: Sequence[str]) -> tuple[Factors, list[str]]:
-    header = [clean(title) for title, _ in columns]
+def _columns_in_memory(header: list[str], columns: Sequence[Column]) -> FactorColumns:
     if not is_header(header):
         raise SimscreenError(f"factor table: needs the columns name, low and high; it has {listing(header)}.")
-    _check_count("factor table", len(columns[0][1]), limits.FACTORS)
-    builder = FactorChecker(
-        header, [cells for _, cells in columns], responses, "factor table", lambda i: f"row {i + 1}"
+    _check_count("factor table", len(columns[0]), limits.FACTORS)
+    return FactorColumns(header, columns, source="factor table", row_place=lambda row: f"row {row + 1}")
+
+
+def _checker_of_file(path: Path, responses: Sequence[str], encoding: str | None) -> FactorChecker:
+    """The checker of the file's columns, which has been told of any row that does not fit them."""
+    table = read_table(path, is_header, _EXPECTED, is_data=_is_salib_row, encoding=encoding)
+    _check_count(str(path), len(table.rows), limits.FACTORS_IN_FILE)
+    header = table.header or _SALIB_HEADER
+    columns = FactorColumns(
+        header=header,
+        columns=[[cell_at(row.cells, column) for row in table.rows] for column in range(len(header))],
+        source=str(path),
+        row_place=lambda row: f"line {table.rows[row].line}",
+        header_place=f"line {table.header_line}",
+        delimiter=table.delimiter,
+        notes=table.notes + _notes_on_comments(table, path),
     )
-    return builder.build(None), builder.notes
+    checker = FactorChecker(columns, responses)
+    for position, row in enumerate(table.rows):
+        if cause := _misfit(row.cells, table, len(header)):
+            checker.complain(position, cause)
+    return checker
 
 
 def _is_salib_row(cells: Sequence[Cell]) -> bool:
     return len(cells) >= 3 and is_number(cells[1]) and is_number(cells[2])
 
 
-def _from_file(path: Path, responses: Sequence[str], encoding: str | None) -> tuple[Factors, list[str]]:
-    table = read_table(path, is_header, _EXPECTED, is_data=_is_salib_row, encoding=encoding)
-    _check_count(str(path), len(table.rows), limits.FACTORS_IN_FILE)
-    header = table.header or _SALIB_COLUMNS
-    columns = [[cells[c] if c < len(cells) else "" for _, cells in table.rows] for c in range(len(header))]
-    if not table.header:
-        header = [title if title != "group" else "" for title in header]
-    builder = FactorChecker(
-        header, columns, responses, str(path), lambda i: f"line {table.rows[i][0]}", f"line {table.header_line}"
-    )
-    for i, (_, cells) in enumerate(table.rows):
-        extra = [as_text(cell) for cell in cells[len(header) :] if cell != ""]
-        if extra and table.delimiter in (",", " ") and not extra[0].startswith("#"):
-            builder.complain(
-                i, "has more cells than the table has columns. Put quotes around a cell that holds a comma or space"
-            )
-        elif not table.header and len(cells) > 3 and cells[3] in ("+", "-"):
-            builder.complain(i, "has a sign, so the table needs the header row name, low, high, sign")
-    builder.notes += table.notes
-    if skipped := [line for line, cells in table.comments if sum(map(is_number, cells)) >= 2]:
-        builder.notes.append(f"{path.name}: lines {listing(skipped)} start with '#' and were skipped as comments.")
-    return builder.build(table.delimiter), builder.notes
+def _misfit(cells: Sequence[Cell], table: Table, column_count: int) -> str | None:
+    """Why a row's cells cannot be trusted to stand in the right columns, if they cannot."""
+    surplus = [as_text(cell) for cell in cells[column_count:] if cell != ""]
+    if surplus and table.delimiter in (",", " ") and not surplus[0].startswith("#"):
+        return "has more cells than the table has columns. Put quotes around a cell that holds a comma or space"
+    if not table.header and cell_at(cells, 3) in ("+", "-"):
+        return "has a sign, so the table needs the header row name, low, high, sign"
+    return None
+
+
+def _notes_on_comments(table: Table, path: Path) -> list[str]:
+    """A comment with two numbers may be a factor whose name starts with '#'."""
+    lines = [row.line for row in table.comments if sum(is_number(cell) for cell in row.cells) >= 2]
+    if not lines:
+        return []
+    return [f"{path.name}: lines {listing(lines)} start with '#' and were skipped as comments."]
 
 
 def _check_count(source: str, count: int, most: int) -> None:
