@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_SECONDS_PER_UNIT = {"days": 86_400, "h": 3_600, "min": 60, "s": 1}
+
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that proposes the nearest known word, or nothing."""
@@ -19,14 +21,21 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    """As in '1 run' and '1,200 runs'."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60), ("s", 1)):
+    """In the largest unit of which there are at least two, and with a decimal below ten of them."""
+    for unit, length in _SECONDS_PER_UNIT.items():
+        if seconds >= 10 * length:
+            return f"{seconds / length:,.0f} {unit}"
         if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}" if seconds >= 10 * length else f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.1f} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
+            return f"{seconds / length:.1f} {unit}"
+    if seconds >= 0.1:
+        return f"{seconds:.1f} s"
+    return f"{1000 * seconds:.2g} ms"
 
 
 def short(name: str, most: int = 40) -> str:

@@ -34,10 +34,12 @@ class Factors:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """The position of each name."""
         return {name: position for position, name in enumerate(self.names)}
 
     @cached_property
     def choice(self) -> np.ndarray:
+        """Which factors have labels in place of numbers."""
         mask = np.zeros(len(self), dtype=bool)
         mask[list(self.labels)] = True
         return mask
@@ -61,41 +63,56 @@ class Factors:
         return replace(self, signs=signs)
 
     def take(self, positions: Sequence[int] | np.ndarray) -> Self:
+        """The factors at these positions, in this order."""
+
         def renumber(by_position: Mapping[int, Any]) -> dict[int, Any]:
             return {new: by_position[old] for new, old in enumerate(positions) if old in by_position}
 
         rows = np.asarray(positions, dtype=int)
         return replace(
             self,
-            names=[self.names[i] for i in rows],
-            **{name: getattr(self, name)[rows] for name in ("low", "high", "integer", "log", "signs", "priority")},
+            names=[self.names[row] for row in rows],
+            low=self.low[rows],
+            high=self.high[rows],
+            integer=self.integer[rows],
+            log=self.log[rows],
+            signs=self.signs[rows],
+            priority=self.priority[rows],
             labels=renumber(self.labels),
             units=renumber(self.units),
             descriptions=renumber(self.descriptions),
         )
 
     def decode(self, points: np.ndarray) -> np.ndarray:
-        """Numbers in the user's units. The ends of a range come out exactly."""
-        values = np.where(points > 0, self.high, self.low)
+        """From coded points, a row each, to numbers in the user's units.
+
+        A coded x becomes low (1 - s) + high s, with s = (x + 1) / 2. On a log scale that holds for the
+        logarithms. Integers are rounded half up, and the ends of a range come out exactly.
+        """
+        ends = np.where(points > 0, self.high, self.low)
         inside = np.abs(points) != 1
-        if inside.any():
-            share = (points + 1) / 2
-            start, end = self._scaled(self.low), self._scaled(self.high)
-            between = start * (1 - share) + end * share
-            between[:, self.log] = np.exp(between[:, self.log])
-            between[:, self.integer] = np.floor(between[:, self.integer] + 0.5)
-            between = np.where(self.two_level, np.where(points >= 0, self.high, self.low), between)
-            values = np.where(inside, between, values)
-        return values
+        if not inside.any():
+            return ends
+        share = (points + 1) / 2
+        between = self._on_scale(self.low) * (1 - share) + self._on_scale(self.high) * share
+        between[:, self.log] = np.exp(between[:, self.log])
+        between[:, self.integer] = np.floor(between[:, self.integer] + 0.5)
+        nearer_end = np.where(points >= 0, self.high, self.low)
+        between = np.where(self.two_level, nearer_end, between)
+        return np.where(inside, between, ends)
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        start, end = self._scaled(self.low), self._scaled(self.high)
-        return 2 * (self._scaled(values) - start) / (end - start) - 1
+        """From the user's units to coded points: x = 2 (value - low) / (high - low) - 1, on each factor's scale."""
+        low = self._on_scale(self.low)
+        high = self._on_scale(self.high)
+        return 2 * (self._on_scale(values) - low) / (high - low) - 1
 
     def snap(self, points: np.ndarray) -> np.ndarray:
         """The coded points that are really run, after rounding integer and two-label factors."""
-        rounded = self.integer | self.choice
-        return np.where(rounded, self.encode(self.decode(points)), points) if rounded.any() else points
+        is_rounded = self.integer | self.choice
+        if not is_rounded.any():
+            return points
+        return np.where(is_rounded, self.encode(self.decode(points)), points)
 
     def typed(self, values: np.ndarray) -> list[Value]:
         """One run's decoded numbers as the model receives them."""
@@ -107,17 +124,20 @@ class Factors:
         return row
 
     def settings(self, point: np.ndarray) -> dict[str, Value]:
-        return dict(zip(self.names, self.typed(self.decode(point[None])[0]), strict=True))
+        """One coded point as the model receives it, by name."""
+        values = self.decode(point[np.newaxis])[0]
+        return dict(zip(self.names, self.typed(values), strict=True))
 
     def to_records(self, responses: Sequence[str]) -> list[dict[str, Any]]:
-        """The factor table as it was understood."""
-        lows, highs = self.typed(self.low), self.typed(self.high)
+        """The factor table as it was understood, ready for JSON."""
+        lows = self.typed(self.low)
+        highs = self.typed(self.high)
         return [
             {
                 "name": name,
                 "low": lows[i],
                 "high": highs[i],
-                "type": "choice" if i in self.labels else "integer" if self.integer[i] else "real",
+                "type": self._type_name(i),
                 "scale": "log" if self.log[i] else "linear",
                 "priority": float(self.priority[i]),
                 "unit": self.units.get(i, ""),
@@ -129,24 +149,46 @@ class Factors:
 
     @classmethod
     def from_records(cls, records: Sequence[Mapping[str, Any]]) -> Self:
-        labels = {i: (r["low"], r["high"]) for i, r in enumerate(records) if r["type"] == "choice"}
+        """The inverse of `to_records`."""
+
+        def column(key: str) -> list[Any]:
+            return [record[key] for record in records]
+
+        def filled(key: str) -> dict[int, str]:
+            return {position: text for position, text in enumerate(column(key)) if text}
+
+        lows = column("low")
+        highs = column("high")
+        labels = {}
+        for position, type_name in enumerate(column("type")):
+            if type_name == "choice":
+                labels[position] = (lows[position], highs[position])
+                lows[position] = 0
+                highs[position] = 1
         return cls(
-            names=[r["name"] for r in records],
-            low=np.array([0 if i in labels else r["low"] for i, r in enumerate(records)], dtype=float),
-            high=np.array([1 if i in labels else r["high"] for i, r in enumerate(records)], dtype=float),
-            integer=np.array([r["type"] == "integer" for r in records], dtype=bool),
-            log=np.array([r["scale"] == "log" for r in records], dtype=bool),
-            signs=np.array([list(r["signs"].values()) for r in records], dtype=np.int8),
-            priority=np.array([r["priority"] for r in records], dtype=float),
+            names=column("name"),
+            low=np.array(lows, dtype=float),
+            high=np.array(highs, dtype=float),
+            integer=np.array([type_name == "integer" for type_name in column("type")], dtype=bool),
+            log=np.array([scale == "log" for scale in column("scale")], dtype=bool),
+            signs=np.array([list(signs.values()) for signs in column("signs")], dtype=np.int8),
+            priority=np.array(column("priority"), dtype=float),
             labels=labels,
-            units={i: r["unit"] for i, r in enumerate(records) if r["unit"]},
-            descriptions={i: r["description"] for i, r in enumerate(records) if r["description"]},
+            units=filled("unit"),
+            descriptions=filled("description"),
         )
+
+    def _type_name(self, position: int) -> str:
+        if position in self.labels:
+            return "choice"
+        return "integer" if self.integer[position] else "real"
 
     @cached_property
     def _integer_positions(self) -> list[int]:
         positions: list[int] = np.flatnonzero(self.integer).tolist()
         return positions
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.log, np.log(np.where(self.log, values, 1.0)), values)
+    def _on_scale(self, values: np.ndarray) -> np.ndarray:
+        """The logarithm for factors on a log scale, and the value itself for the others."""
+        positive = np.where(self.log, values, 1.0)  # the others may be negative
+        return np.where(self.log, np.log(positive), values)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from simscreen.inputs import limits
 
-_PERCENTAGE = r"^(\d+\.?\d*|\.\d+) ?%$"
+_PERCENTAGE = r"^(\d+\.?\d*|\.\d+) ?%$"  # 5%, 2.5 % or .5%
 
 
 def _as_threshold(value: Any) -> Any:
@@ -26,6 +26,15 @@ def _as_threshold(value: Any) -> Any:
 def percentage(threshold: float | str | None) -> float | None:
     """The number in '5%'; None for any other threshold."""
     return float(threshold.rstrip("% ")) if isinstance(threshold, str) else None
+
+
+def _magnitude(threshold: float | str | None) -> float | None:
+    """The number in a threshold, be it a percentage or not."""
+    return percentage(threshold) if isinstance(threshold, str) else threshold
+
+
+def _count_given(*values: object) -> int:
+    return sum(1 for value in values if value)
 
 
 Threshold = Annotated[float | Annotated[str, Field(pattern=_PERCENTAGE)], BeforeValidator(_as_threshold)]
@@ -66,7 +75,7 @@ class ModelConfig(Section):
 
     @model_validator(mode="after")
     def _one_way_to_run(self) -> Self:
-        if bool(self.python) + bool(self.command) + self.manual != 1:
+        if _count_given(self.python, self.command, self.manual) != 1:
             raise ValueError("give exactly one of `python`, `command` and `manual: true`")
         if self.python and not re.fullmatch(r".+:\w+", self.python):
             raise ValueError(f"`python` must look like model.py:simulate, not {self.python!r}")
@@ -107,10 +116,13 @@ class ResponseConfig(Section):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        low, high = (percentage(t) if isinstance(t, str) else t for t in (self.delta0, self.delta1))
-        if type(self.delta0) is type(self.delta1) and low is not None and high is not None and high <= low:
+        delta0 = _magnitude(self.delta0)
+        delta1 = _magnitude(self.delta1)
+        # A percentage and a plain number can be compared only once the response's mean is known.
+        same_unit = type(self.delta0) is type(self.delta1)
+        if same_unit and delta0 is not None and delta1 is not None and delta1 <= delta0:
             raise ValueError(f"delta1 ({self.delta1}) must be larger than delta0 ({self.delta0})")
-        if high == 0:
+        if delta1 == 0:
             raise ValueError("delta1 must be larger than zero")
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise ValueError("`at_least` must not exceed `at_most`")
@@ -185,7 +197,7 @@ class ExecutionConfig(Section):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(map(bool, (self.workers, self.scheduler, self.cluster))) > 1:
+        if _count_given(self.workers, self.scheduler, self.cluster) > 1:
             raise ValueError("give at most one of `workers`, `scheduler` and `cluster`")
         if self.cluster_options and not self.cluster:
             raise ValueError("`cluster_options` needs `cluster`")
@@ -193,6 +205,7 @@ class ExecutionConfig(Section):
 
 
 def _names_alone(value: Any) -> Any:
+    """A list of names stands for responses that have no keys."""
     if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
         return {name: {} for name in value}
     return value
