@@ -10,10 +10,14 @@ from pathlib import Path
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs.sections import ModelConfig, ResponseConfig
-from simscreen.models.command_line import resolve_command
+from simscreen.inputs.text import not_found
+from simscreen.models.command_line import CommandLine, resolve_command
 from simscreen.models.placeholders import check_placeholders
-from simscreen.models.python_sources import existing_path, python_sources
+from simscreen.models.python_sources import python_sources
 from simscreen.models.spec import ModelSpec
+
+# The `.template` of `circuit.template.cir` or `circuit.cir.template`, which the filled file does without.
+_TEMPLATE_SUFFIX = re.compile(r"\.(template|tmpl|tpl)(?=\.|$)")
 
 
 @dataclass(frozen=True)
@@ -34,41 +38,62 @@ def file_hash(path: Path) -> str:
 def describe_model(
     model: ModelConfig, responses: Mapping[str, ResponseConfig], names: list[str], home: Path
 ) -> ModelFiles:
+    """`names` are those of the factors, and `home` is the config's folder."""
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
-    paths = [existing_path(home, name, "templates") for name in templates.values()]
+    paths = [_existing_path(home / name, key="templates") for name in templates.values()]
     for name in model.files:
-        paths += _files_under(existing_path(home, name, "files"))
-    command, scripts = resolve_command(model.command, home) if model.command else ([], [])
-    files = {os.path.relpath(path, home): path for path in [*paths, *scripts]}
+        paths += _files_under(_existing_path(home / name, key="files"))
+    command = resolve_command(model.command, home) if model.command else CommandLine(words=[], scripts=[])
+    paths += command.scripts
+    files = {os.path.relpath(path, home): path for path in paths}
     if model.python:
-        files |= python_sources(model.python.rpartition(":")[0], home)
-    patterns = {name: (r.pattern, r.file) for name, r in responses.items() if r.pattern}
+        source, _, _function = model.python.rpartition(":")
+        files |= python_sources(source, home)
+
     spec = ModelSpec(
-        str(home), names, list(responses), model.python, model.vectorized, command, templates,
-        model.files, patterns,
-    )  # fmt: skip
+        home=str(home),
+        names=names,
+        responses=list(responses),
+        python=model.python,
+        vectorized=model.vectorized,
+        command=command.words,
+        templates=templates,
+        files=model.files,
+        patterns={name: (response.pattern, response.file) for name, response in responses.items() if response.pattern},
+    )
     try:
-        notes = check_placeholders(spec, model.deterministic) if command else []
-        contents = {name: file_hash(path) for name, path in files.items()}
+        notes = check_placeholders(spec, model.deterministic) if spec.command else []
+        file_hashes = {name: file_hash(path) for name, path in files.items()}
     except OSError as error:
         raise SimscreenError(f"{error.filename}: cannot be read: {error.strerror}.") from None
-    # Stored runs are found by this hash, so what goes into it must never change.
-    identity = [model.python, model.vectorized, command, templates, patterns, model.version, contents]
-    fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
-    return ModelFiles(spec, files, fingerprint, notes)
+    return ModelFiles(spec, files, _fingerprint(spec, model.version, file_hashes), notes)
+
+
+def _fingerprint(spec: ModelSpec, version: str | None, file_hashes: dict[str, str]) -> str:
+    """Stored runs are found by this hash, so what goes into it must never change."""
+    identity = [spec.python, spec.vectorized, spec.command, spec.templates, spec.patterns, version, file_hashes]
+    text = json.dumps(identity, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _named_templates(sources: list[str]) -> dict[str, str]:
-    named = {re.sub(r"\.(template|tmpl|tpl)(?=\.|$)", "", Path(source).name): source for source in sources}
+    """Each template by the name that it gets once filled."""
+    named = {_TEMPLATE_SUFFIX.sub("", Path(source).name): source for source in sources}
     if len(named) < len(sources):
         raise SimscreenError("model.templates: two files would get the same name. Use a mapping from name to file.")
     return named
 
 
+def _existing_path(path: Path, key: str) -> Path:
+    if not path.exists():
+        raise SimscreenError(f"model.{key}: {not_found(path)}")
+    return path
+
+
 def _files_under(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    found = [p for p in sorted(path.rglob("*")) if p.is_file() and "__pycache__" not in p.parts]
-    if any(".snakemake" in p.relative_to(path).parts for p in found):
+    files = [file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts]
+    if any(".snakemake" in file.relative_to(path).parts for file in files):
         raise SimscreenError(f"model.files: {path} holds the study's own results. List the model's files alone.")
-    return found
+    return files

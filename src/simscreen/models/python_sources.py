@@ -4,6 +4,7 @@ import ast
 import os
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,57 +13,100 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs.text import not_found
 
 
-def existing_path(home: Path, name: str, key: str) -> Path:
-    path = home / name
-    if not path.exists():
-        raise SimscreenError(f"model.{key}: {not_found(path)}")
-    return path
+@dataclass(frozen=True)
+class _SearchScope:
+    """Imports are followed from `entry_files` to modules under `root`.
+
+    An installed model shares its root with other libraries, so there only its `package` is followed.
+    """
+
+    entry_files: list[Path]
+    root: Path
+    package: str | None = None
 
 
 def python_sources(source: str, home: Path) -> dict[str, Path]:
-    """The model's file and all that it imports from its own folder or package. Nothing is executed."""
-    if source.endswith(".py"):
-        entry = existing_path(home, source, "python")
-        root, package, pending = entry.parent, None, [entry]
-    else:
-        top = source.partition(".")[0]
-        found = PathFinder.find_spec(top, [str(home)]) or (find_spec(top) if top.isidentifier() else None)
-        locations = [*(found.submodule_search_locations or [found.origin or ""])] if found else []
-        if not locations or not locations[0]:
-            raise SimscreenError(f"model.python: no module '{source}' in {home} or in {sys.prefix}.")
-        root = Path(locations[0]).parent
-        package = None if root == home else top
-        pending = list(_module_files(root, source)) or [Path(locations[0])]
-    sources: dict[Path, None] = {}
+    """The model's file and all that it imports from its folder or package. Nothing is executed.
+
+    `source` is `file.py` or `package.module`. The keys are names that do not depend on where the study lies.
+    """
+    scope = _scope_of_file(home / source) if source.endswith(".py") else _scope_of_module(source, home)
+    base = home if scope.package is None else scope.root
+    sources: dict[str, Path] = {}
+    visited = set()
+    pending = list(scope.entry_files)
     while pending:
         path = pending.pop()
-        if path not in sources and path.is_file():
-            sources[path] = None
-            pending += _imported_files(path, root, package)
-    return {os.path.relpath(path, home if package is None else root): path for path in sources}
+        if path not in visited and path.is_file():
+            visited.add(path)
+            sources[os.path.relpath(path, base)] = path
+            pending += _imported_files(path, scope)
+    return sources
+
+
+def _scope_of_file(path: Path) -> _SearchScope:
+    if not path.exists():
+        raise SimscreenError(f"model.python: {not_found(path)}")
+    return _SearchScope(entry_files=[path], root=path.parent)
+
+
+def _scope_of_module(module: str, home: Path) -> _SearchScope:
+    package = _top_package(module)
+    location = _locate(package, home)
+    if not location:
+        raise SimscreenError(f"model.python: no module '{module}' in {home} or in {sys.prefix}.")
+    root = Path(location).parent
+    entry_files = list(_module_files(root, module)) or [Path(location)]
+    return _SearchScope(entry_files, root, package=None if root == home else package)
+
+
+def _top_package(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _locate(package: str, home: Path) -> str | None:
+    """A package's folder or a lone module's file: beside the config, or else installed."""
+    found = PathFinder.find_spec(package, [str(home)])
+    if found is None and package.isidentifier():
+        found = find_spec(package)
+    if found is None:
+        return None
+    if found.submodule_search_locations:
+        return next(iter(found.submodule_search_locations))
+    return found.origin
 
 
 def _module_files(root: Path, module: str) -> Iterator[Path]:
-    for part in filter(None, module.split(".")):
-        root = root / part
-        yield from (path for path in (root.with_suffix(".py"), root / "__init__.py") if path.is_file())
+    """The files that importing `a.b` runs: a.py or a/__init__.py, then a/b.py or a/b/__init__.py."""
+    location = root
+    for part in module.split("."):
+        if not part:
+            continue
+        location = location / part
+        for path in (location.with_suffix(".py"), location / "__init__.py"):
+            if path.is_file():
+                yield path
 
 
-def _imported_files(path: Path, root: Path, package: str | None) -> Iterator[Path]:
+def _imported_files(path: Path, scope: _SearchScope) -> Iterator[Path]:
     try:
         tree = ast.parse(path.read_bytes())
     except SyntaxError as error:
-        if path.suffix != ".py":
+        if path.suffix != ".py":  # a compiled module
             return
         raise SimscreenError(f"{path}, line {error.lineno}: {error.msg}.") from None
     for node in ast.walk(tree):
+        base = scope.root
         if isinstance(node, ast.Import):
-            base, modules = root, [alias.name for alias in node.names]
+            modules = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            base = path.parents[node.level - 1] if node.level else root
+            # In `from a import b`, b may be a module too.
             modules = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+            if node.level:  # the number of dots in a relative import
+                base = path.parents[node.level - 1]
         else:
             continue
         for module in modules:
-            if package is None or base != root or module.partition(".")[0] == package:
+            is_other_library = base == scope.root and scope.package not in (None, _top_package(module))
+            if not is_other_library:
                 yield from _module_files(base, module)
