@@ -1,7 +1,7 @@
 """Which versions of the model a study has used, and which of them count as one."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from simscreen.artifacts import read_json, write_json
 from simscreen.errors import SimscreenError
@@ -13,22 +13,51 @@ from simscreen.runs.store import reading
 _FILE = "model_versions.json"
 
 
-def _read(folder: Path) -> dict[str, Any]:
-    """`used` has the most recently used fingerprint last."""
-    return read_json(folder / _FILE) if (folder / _FILE).exists() else {"used": [], "same_model": []}
+@dataclass
+class _History:
+    """`used` has the most recently used fingerprint last. Each list in `same_model` counts as one model."""
+
+    used: list[str]
+    same_model: list[list[str]]
+
+    def equivalents(self, fingerprint: str) -> list[str]:
+        for group in self.same_model:
+            if fingerprint in group:
+                return group
+        return [fingerprint]
+
+    def join(self, fingerprint: str, earlier: str) -> None:
+        """Count a version as the same model as an earlier one."""
+        joined = self.equivalents(earlier)
+        other_groups = [group for group in self.same_model if group != joined]
+        self.same_model = [*other_groups, [*joined, fingerprint]]
+
+
+def _read_history(folder: Path) -> _History:
+    if not (folder / _FILE).exists():
+        return _History(used=[], same_model=[])
+    record = read_json(folder / _FILE)
+    return _History(record["used"], record["same_model"])
+
+
+def _write_history(folder: Path, history: _History) -> None:
+    write_json(folder / _FILE, asdict(history))
 
 
 def note_use(folder: Path, fingerprint: str) -> bool:
-    """True if another version was used last."""
-    record = _read(folder)
-    if record["used"][-1:] == [fingerprint]:
+    """Records this version as the latest. True unless it was that already."""
+    history = _read_history(folder)
+    if history.used and history.used[-1] == fingerprint:
         return False
-    write_json(folder / _FILE, record | {"used": [*(f for f in record["used"] if f != fingerprint), fingerprint]})
+    others = [used for used in history.used if used != fingerprint]
+    history.used = [*others, fingerprint]
+    _write_history(folder, history)
     return True
 
 
 def equivalent_fingerprints(folder: Path, fingerprint: str) -> list[str]:
-    return next((same for same in _read(folder)["same_model"] if fingerprint in same), [fingerprint])
+    """This version, and those that were declared the same model."""
+    return _read_history(folder).equivalents(fingerprint)
 
 
 def known_outcomes(folder: Path, fingerprint: str, stage: str | None = None) -> dict[RunId, Outcome]:
@@ -43,6 +72,7 @@ def known_outcomes(folder: Path, fingerprint: str, stage: str | None = None) -> 
 
 
 def _agree(first: Outcome, second: Outcome) -> bool:
+    """Whether the responses that both runs have are equal."""
     return all(second.outputs.get(name, value) == value for name, value in first.outputs.items())
 
 
@@ -51,24 +81,31 @@ def declare_harmless(folder: Path, fingerprint: str) -> int:
 
     Returns the number of runs kept.
     """
-    record = _read(folder)
-    if not record["used"]:
+    history = _read_history(folder)
+    if not history.used:
         raise SimscreenError(f"{folder}: holds no runs. Run this command in the folder that holds results/.")
     # Declaring twice must not reach back past an edit that did change the results.
-    if len(equivalent_fingerprints(folder, fingerprint)) > 1 or record["used"] == [fingerprint]:
+    already_declared = len(history.equivalents(fingerprint)) > 1
+    if already_declared or history.used == [fingerprint]:
         raise SimscreenError("The model has not changed since its runs were stored or kept.")
-    own, passed_over = known_outcomes(folder, fingerprint), False
-    for other in reversed(record["used"]):
-        same = equivalent_fingerprints(folder, other)
-        if other == fingerprint or not (theirs := known_outcomes(folder, other)):
+
+    current_runs = known_outcomes(folder, fingerprint)
+    found_difference = False
+    for earlier in reversed(history.used):
+        if earlier == fingerprint:
             continue
-        agreements = [_agree(own[run], theirs[run]) for run in own.keys() & theirs.keys()]
-        if all(agreements) and (agreements or not passed_over):
-            rest = [group for group in record["same_model"] if group != same]
-            write_json(folder / _FILE, record | {"same_model": [*rest, [*same, fingerprint]]})
-            return len(theirs)
-        passed_over = True
-    if passed_over:
+        earlier_runs = known_outcomes(folder, earlier)
+        if not earlier_runs:
+            continue
+        shared = current_runs.keys() & earlier_runs.keys()
+        if not all(_agree(current_runs[run], earlier_runs[run]) for run in shared):
+            found_difference = True
+        elif shared or not found_difference:
+            # Behind a version that differs, an older one is accepted only on the evidence of shared runs.
+            history.join(fingerprint, earlier)
+            _write_history(folder, history)
+            return len(earlier_runs)
+    if found_difference:
         raise SimscreenError(
             "The edit is not harmless: at the same inputs and seed, the model now gives other outputs."
         )
