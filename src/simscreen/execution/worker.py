@@ -10,6 +10,8 @@ from simscreen.models.model import Chunk, Model
 from simscreen.models.outcomes import Outcome
 from simscreen.models.spec import ModelSpec
 
+_STDOUT = 1
+_STDERR = 2
 _model: Model | None = None
 
 
@@ -18,15 +20,15 @@ def start(spec: ModelSpec, log: Path) -> None:
     global _model
     signal.signal(signal.SIGINT, lambda *_: None)  # the owner decides what Ctrl-C means
     descriptor = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
-    os.dup2(descriptor, 1)
-    os.dup2(descriptor, 2)
+    os.dup2(descriptor, _STDOUT)
+    os.dup2(descriptor, _STDERR)
     os.chdir(spec.home)
     _model = load_model(spec, log.parent)
 
 
 def run(chunk: Chunk) -> list[Outcome]:
     assert _model is not None
-    os.ftruncate(1, 0)
+    os.ftruncate(_STDOUT, 0)  # the log holds only what this chunk prints
     try:
         return _model.run(chunk)
     finally:
