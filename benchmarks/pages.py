@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from simscreen.jobs.job import use_one_thread
+from simscreen.study.threads import use_one_thread
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -7,8 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from simscreen import SimscreenError, __version__
-
-TARGETS = ("normality", "screen", "validate", "postscreen", "report", "archive")
+from simscreen.study.targets import TARGETS
 
 
 def _parser() -> argparse.ArgumentParser:

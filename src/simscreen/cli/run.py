@@ -4,10 +4,9 @@ import os
 import sys
 from pathlib import Path
 
-from simscreen.cli import TARGETS
 from simscreen.config.config_file import read_yaml
 from simscreen.errors import SimscreenError
-from simscreen.wording import did_you_mean, listing
+from simscreen.study.targets import stage_of
 
 
 def _snakefile() -> Path:
@@ -18,9 +17,8 @@ def _snakefile() -> Path:
 
 def run(config: Path, cores: str | None, further: list[str]) -> None:
     read_yaml(config, {})  # Snakemake would word these mistakes less clearly
-    if further and further[0].isalpha() and further[0] not in (*TARGETS, "all"):
-        hint = did_you_mean(further[0], TARGETS) or f" The targets are {listing(TARGETS)}."
-        raise SimscreenError(f"'{further[0]}' is not a target.{hint}")
+    if further and further[0].isalpha() and further[0] != "all":
+        stage_of(further[0])
     if cores is not None and cores != "all" and not (cores.isdecimal() and int(cores)):
         raise SimscreenError(f"--cores: must be a number from 1 up, or `all`, not '{cores}'.")
     # Without --cores, a profile or --jobs may set them.
