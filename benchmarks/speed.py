@@ -21,14 +21,14 @@ from benchmarks.pages import command_line, publish, table
 from simscreen.artifacts import read_json
 from simscreen.execution.backends import InProcess
 from simscreen.execution.dispatcher import Dispatcher
-from simscreen.jobs.job import simulate_stage
-from simscreen.jobs.plan import COST, OUTPUTS, Plan
+from simscreen.jobs.job import run_step
+from simscreen.jobs.plan import Plan
 from simscreen.models.loading import load_model
 from simscreen.runs.table import RunTable
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.study.reporting import write_report
-from simscreen.study.session import open_session
+from simscreen.study.layout import COST, OUTPUTS, ResultsFolder
+from simscreen.study.study import Study
 
 Rows = Iterator[list[str]]  # what, measured, bare loop
 RESULTS = Path("results/study")
@@ -68,13 +68,13 @@ def ask(simulator: Simulator, runs: int) -> None:
 
 
 def ask_through_store(plan: Plan, runs: int, cores: int) -> None:
-    with open_session(plan.study(), RESULTS, "screening", cores) as session:
+    with Study.of(plan.definition(), ResultsFolder(RESULTS), cores=cores).session("screening") as session:
         ask(session.simulator, runs)
 
 
 def overhead() -> Rows:
     plan, runs = new_study(), 20_000
-    study, bare = plan.study(), bare_loop(runs)
+    study, bare = plan.definition(), bare_loop(runs)
     executor = Dispatcher(InProcess(load_model(study.model_files.spec, Path())), study.factors)
     in_memory = ModelSimulator(
         RunTable(study.factors), "screening", study.responses, executor, seed=1, deterministic=False
@@ -145,9 +145,8 @@ def alone(action: Callable[..., Any], *arguments: Any) -> str:
 
 
 def all_stages(plan: Plan) -> None:
-    for stage in OUTPUTS:
-        simulate_stage(stage, plan, 2)
-    write_report(plan.study(), plan.results)
+    for step in (*OUTPUTS, "report"):
+        run_step(step, plan, ResultsFolder(plan.results), 2)
 
 
 def sparse_analysis() -> None:

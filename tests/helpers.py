@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from simscreen.jobs.job import simulate_stage
-from simscreen.jobs.plan import OUTPUTS, Plan
+from simscreen.jobs.job import run_step
+from simscreen.jobs.plan import STEPS, Plan
 from simscreen.runs.run_folder import all_runs
-from simscreen.study.reporting import write_manifest, write_report
+from simscreen.study.layout import OUTPUTS, ResultsFolder
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -65,13 +65,8 @@ def run_stages(config, until="report", cores=1, folder=None):
     folder = folder or config.parent
     with contextlib.chdir(folder):
         plan = Plan.from_files([config])
-        for stage in OUTPUTS:
-            simulate_stage(stage, plan, cores)
-            if stage == until:
-                break
-        else:
-            write_report(plan.study(), plan.results)
-            write_manifest(plan.study(), plan.results)
+        for step in STEPS[: STEPS.index(until) + 1]:
+            run_step(step, plan, ResultsFolder(plan.results), cores)
     return folder / plan.results
 
 

@@ -7,8 +7,6 @@ from helpers import FIXTURES, artifacts, cli, edit_config, run_stages, write_stu
 
 import simscreen
 from simscreen import SimscreenError
-from simscreen.config.definition import Definition
-from simscreen.study.archive import write_archive
 from simscreen.study.reproduce import reproduce
 
 
@@ -21,7 +19,7 @@ def archive(tmp_path_factory):
         model.write("\nPath(__file__).with_name('imported').touch()\n")
     (top / "study/factors.csv").rename(top / "factors.csv")
     edit_config(config, factors="../factors.csv")
-    return write_archive(Definition.from_files([config]), run_stages(config))
+    return run_stages(config, "archive") / "archive.zip"
 
 
 def rewritten(archive, target, change, reseal=False):

@@ -71,8 +71,8 @@ def test_a_typo_is_pointed_out_and_can_be_corrected_later(tmp_path):
     with pytest.raises(RunsPending, match=f"check run {table.run[4]}"):
         run_stages(config, "screening")
     with contextlib.chdir(tmp_path):
-        before = Plan.from_files([config]).stamp("screening")
+        before = Plan.from_files([config]).digests["screening"]
         table.to_csv(sheet.parent / "done/screening-1.csv", index=False)
-        assert Plan.from_files([config]).stamp("screening") != before
+        assert Plan.from_files([config]).digests["screening"] != before
     result = summary(run_stages(config, "screening"), "screening")
     assert (result["important"], result["runs"]) == (["x3"], len(table))

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from simscreen.errors import SimscreenError
 
 if TYPE_CHECKING:
-    from simscreen.api import load, screen
+    from simscreen.api import Study, load, screen
 
 __version__ = "0.1.0"
-__all__ = ["SimscreenError", "load", "screen"]
+__all__ = ["SimscreenError", "Study", "load", "screen"]
 
 
 def __getattr__(name: str) -> Any:
     # Lazy, so that workers and `simscreen --help` do not pay for pandas and scipy.
-    if name in ("load", "screen"):
+    if name in ("Study", "load", "screen"):
         return getattr(import_module("simscreen.api"), name)
     raise AttributeError(f"module 'simscreen' has no attribute {name!r}")

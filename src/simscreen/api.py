@@ -1,31 +1,18 @@
-"""simscreen from Python."""
+"""The two functions that Python users get beside `Study`."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simscreen.config.config_file import parse
-from simscreen.execution.backends import InProcess
-from simscreen.execution.dispatcher import Dispatcher
-from simscreen.inputs.factor_table import read_factors
-from simscreen.inputs.sections import Responses, Section, Seed
-from simscreen.models.model import Model
-from simscreen.models.spec import ModelSpec
-from simscreen.runs.table import RunTable
-from simscreen.screening.options import ScreeningConfig
+from simscreen.config.definition import Definition
 from simscreen.screening.result import ScreeningResult
-from simscreen.screening.run import run_screening
-from simscreen.simulation.simulator import ModelSimulator
+from simscreen.simulation.progress import Progress
+from simscreen.study.finished import open_finished
+from simscreen.study.result import Result
+from simscreen.study.study import Study
 
-if TYPE_CHECKING:
-    from simscreen.study.finished import FinishedStudy
-
-
-class _Arguments(Section):
-    responses: Responses
-    seed: Seed
-    screening: ScreeningConfig
+__all__ = ["Study", "load", "screen"]
 
 
 def screen(
@@ -37,6 +24,7 @@ def screen(
     seed: int = 1,
     deterministic: bool = False,
     vectorized: bool = False,
+    edition: int | None = None,
     **screening: Any,
 ) -> ScreeningResult:
     """Find the important factors. Runs in the calling process and writes nothing.
@@ -58,30 +46,31 @@ def screen(
         Whether the same inputs always give the same outputs.
     vectorized
         Whether `simulate` takes a DataFrame of runs and an array of seeds, and returns arrays.
+    edition
+        The set of defaults. Default: the latest.
     **screening
         Any key of the config's ``screening`` section.
 
     Raises
     ------
     SimscreenError
-        For bad input, and when a run fails.
+        For bad input, and when a run fails. The error then has the model's exception as its cause, the finished
+        runs as its `runs`, and a `study` that goes on from them.
     """
-    given = {"responses": responses, "seed": seed, "screening": {"method": method, **screening}}
-    arguments = parse(_Arguments, given, "screen()")
-    names = list(arguments.responses)
-    table, notes = read_factors(factors, names)
-    model = Model(simulate, ModelSpec(".", table.names, names, vectorized=vectorized))
-    executor = Dispatcher(InProcess(model), table, vectorized=vectorized, max_failures=1)
-    simulator = ModelSimulator(
-        RunTable(table), "screening", names, executor, seed=arguments.seed, deterministic=deterministic
-    )
-    answer = run_screening(table, arguments.responses, arguments.screening, simulator)
-    answer.warnings.extend(notes)
+    keys = {
+        "edition": edition,
+        "responses": responses,
+        "seed": seed,
+        "normality": {"replications": 0},
+        "screening": {"method": method, **screening},
+        "execution": {"retries": 0},
+    }
+    definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "screen()")
+    answer = Study.of(definition, None, progress=lambda stage: Progress()).run("screen").stages.screening
+    assert answer is not None
     return ScreeningResult(answer)
 
 
-def load(results: str | os.PathLike[str]) -> "FinishedStudy":
+def load(results: str | os.PathLike[str]) -> Result:
     """Open a finished study from its folder, ``results/<name>``. Needs neither config nor simulator."""
-    from simscreen.study.finished import FinishedStudy
-
-    return FinishedStudy(Path(results))
+    return open_finished(Path(results))

@@ -1,12 +1,9 @@
 rule archive:
     """Pack the whole study into one file."""
     input:
-        plan.path("report.html"),
-        plan.path("manifest.json"),
-        plan.stamp("report"),
+        **plan.inputs("archive"),
     output:
-        plan.path(ARCHIVE),
-        plan.stamp("archive"),
+        **plan.outputs("archive"),
     log:
         plan.path("logs", "archive.log"),
     threads: 1

@@ -2,7 +2,7 @@
 rule normality:
     """Check that the simulator's noise is normal."""
     output:
-        plan.outputs("normality"),
+        **plan.outputs("normality"),
     log:
         plan.path("logs", "normality.log"),
     threads: plan.threads(workflow.cores)

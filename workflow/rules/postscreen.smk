@@ -1,9 +1,9 @@
 rule postscreen:
     """Fit metamodels, and find Sobol indices and the optimum."""
     input:
-        plan.outputs("validation"),
+        **plan.inputs("postscreen"),
     output:
-        plan.outputs("postscreen"),
+        **plan.outputs("postscreen"),
     log:
         plan.path("logs", "postscreen.log"),
     threads: plan.threads(workflow.cores)

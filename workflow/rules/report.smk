@@ -1,20 +1,20 @@
 rule report:
     """Write the report, its figures and the manifest."""
     input:
-        plan.outputs("postscreen"),
+        **plan.inputs("report"),
     output:
-        report(
-            plan.path("report.html"),
+        report_html=report(
+            plan.outputs("report")["report_html"],
             caption="../report/page.rst",
             category="Report",
         ),
-        report(
-            directory(plan.path("figures")),
+        figures=report(
+            directory(plan.outputs("report")["figures"]),
             patterns=["{name}.svg"],
             category="Figures",
         ),
-        plan.path("manifest.json"),
-        plan.stamp("report"),
+        manifest_json=plan.outputs("report")["manifest_json"],
+        report_stamp=plan.outputs("report")["report_stamp"],
     log:
         plan.path("logs", "report.log"),
     threads: 1

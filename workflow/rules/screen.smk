@@ -1,9 +1,9 @@
 rule screen:
     """Find the important factors."""
     input:
-        plan.outputs("normality"),
+        **plan.inputs("screening"),
     output:
-        plan.outputs("screening"),
+        **plan.outputs("screening"),
     log:
         plan.path("logs", "screen.log"),
     threads: plan.threads(workflow.cores)

@@ -1,9 +1,9 @@
 rule validate:
     """Test whether screening's answer can be trusted."""
     input:
-        plan.outputs("screening"),
+        **plan.inputs("validation"),
     output:
-        plan.outputs("validation"),
+        **plan.outputs("validation"),
     log:
         plan.path("logs", "validate.log"),
     threads: plan.threads(workflow.cores)

@@ -1,4 +1,4 @@
-from simscreen.jobs.job import job, simulate_stage
+from simscreen.jobs.job import run_job
 
-with job(snakemake.params.plan, "validation", snakemake.log[0]) as lines:
-    lines += simulate_stage("validation", snakemake.params.plan, snakemake.threads)
+files = dict(snakemake.input.items()) | dict(snakemake.output.items())
+run_job("validation", snakemake.params.plan, files, snakemake.log[0], snakemake.threads)

@@ -10,7 +10,7 @@ from simscreen.designs.composite import central_composite
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
 from simscreen.screening.method import Method, Scenario
 from simscreen.screening.suitability import choose_method
-from simscreen.study.session import open_session
+from simscreen.study.study import Study
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
 from simscreen.wording import counted, duration, listing
@@ -19,7 +19,8 @@ _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 
 
 def check(config: Path) -> None:
-    study = Definition.from_files([config])
+    runner = Study.from_config(config)
+    study = runner.definition
     method = choose_method(study.config.screening, study.factors, study.deterministic, study.edition)
     notes = [*study.notes, *study.model_files.notes]
     _show_factors(study)
@@ -28,7 +29,7 @@ def check(config: Path) -> None:
     for name, own in study.config.responses.items():
         given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(own, key)) is not None]
         print(f"  {name}: {listing(given) or 'a pilot will propose thresholds'}")
-    seconds = None if study.config.model.manual else _trial(study, notes)
+    seconds = None if study.config.model.manual else _trial(runner, notes)
     print("\nA rough estimate of the whole study:")
     for important, noisy in ((3, False), (10, True)):
         important = min(important, len(study.factors))
@@ -70,10 +71,11 @@ def _show_input_groups(study: Definition) -> None:
         print(f"  without known signs: {counted(unsigned, 'factor')}")
 
 
-def _trial(study: Definition, notes: list[str]) -> float:
+def _trial(runner: Study, notes: list[str]) -> float:
     """These are the study's own first runs, and are stored for it. Returns the seconds per run."""
     print("\nTrial runs, at one point with two seeds:", flush=True)
-    with open_session(study, study.config.results, "normality", 1) as session:
+    study = runner.definition
+    with runner.session("normality") as session:
         (outputs,) = session.simulator.run(level_zero(study.factors, 2))
     seconds = session.simulator.seconds / 2
     _print_table(

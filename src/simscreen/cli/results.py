@@ -34,14 +34,15 @@ def _opened(output: Path | None) -> Iterator[Any]:
 
 def predict(results: Path, table: Path, output: Path | None) -> None:
     from simscreen.inputs.settings_table import read_settings
-    from simscreen.study.finished import FinishedStudy
+    from simscreen.study.finished import open_finished
 
     if output and output.exists() and table.exists() and output.samefile(table):
         raise SimscreenError(f"{output}: is the table itself, whose other columns would be lost. Name another file.")
-    study = FinishedStudy(_results_folder(results))
+    study = open_finished(_results_folder(results))
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
         predicted = study.predict(table)
-    factors = study._factors
+    assert study.stages.postscreen
+    factors = study.stages.postscreen.factors
     settings = map(factors.typed, read_settings(table, factors).values)
     with _opened(output) as file:
         rows = ([*own, *row] for own, row in zip(settings, predicted.itertuples(index=False), strict=True))
@@ -62,8 +63,8 @@ def export(results: Path, output: Path | None) -> None:
 
 
 def reproduce(archive: Path, into: Path | None, resimulate: int) -> None:
-    from simscreen.jobs.job import use_one_thread
     from simscreen.study import reproduce as stage
+    from simscreen.study.threads import use_one_thread
 
     if resimulate < 0:
         raise SimscreenError("--resimulate: must be a number of runs.")

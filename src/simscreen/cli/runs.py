@@ -6,18 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from simscreen.artifacts import read_json
-from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.models.loading import load_model
 from simscreen.models.model import Chunk
 from simscreen.models.spec import ModelSpec
-from simscreen.runs.model_versions import declare_harmless
 from simscreen.wording import counted
 
 
 def keep_runs(config: Path) -> None:
-    study = Definition.from_files([config])
-    kept = declare_harmless(study.config.results / "runs", study.model_files.fingerprint)
+    from simscreen.study.study import Study
+
+    kept = Study.from_config(config).keep_runs()
     print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -25,6 +25,8 @@ class Config(Section):
 
     name: str = "study"
     """Results go to results/<name>/ under the working directory."""
+    edition: Literal[1, 2] | None = None
+    """The set of defaults and design rules. Default: the one that the study started in; for a new study, 2."""
     seed: Seed = 1
     """All designs and simulation seeds follow from it."""
     factors: str

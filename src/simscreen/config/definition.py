@@ -1,22 +1,44 @@
-"""A config together with the factor table that it names."""
+"""All that the user states about a study: its config, its factors and its model."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import hashlib
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from simscreen.config.config import Config
-from simscreen.config.config_file import read_config
-from simscreen.inputs.editions import LATEST, Edition
+from simscreen.config.config_file import parse, read_config
+from simscreen.errors import SimscreenError
+from simscreen.inputs.editions import EDITIONS, LATEST, Edition, upgrade_note
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.factors import Factors
-from simscreen.models.model_files import ModelFiles, describe_model
+from simscreen.models.model_files import ModelFiles, describe_model, file_hash
+from simscreen.models.spec import ModelSpec
+from simscreen.screening.suitability import choose_method
+from simscreen.wording import listing
+
+# What stands in the config of a study that was given in Python, which has no files to name.
+GIVEN_FACTORS = "factors.json"
+GIVEN_FUNCTION = "(given in Python):simulate"
+_KEYS_OF_A_GIVEN_MODEL = {"files", "version", "deterministic", "vectorized"}
+
+
+@dataclass(frozen=True)
+class GivenModel:
+    """A model that was given in Python. Without a function, the caller makes the runs."""
+
+    function: Callable[..., Any] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """`home` is the folder that the config's paths are relative to; `config_files` may be empty."""
+    """`home` is the folder that the config's paths are relative to; `config_files` may be empty.
+
+    `archived_fingerprint` stands in for a model that is not to be looked at, as when an archive is reproduced.
+    """
 
     config: Config
     factors: Factors
@@ -24,6 +46,8 @@ class Definition:
     home: Path
     config_files: tuple[Path, ...] = ()
     edition: Edition = LATEST
+    given_model: GivenModel | None = None
+    archived_fingerprint: str | None = None
 
     @classmethod
     def from_files(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
@@ -33,11 +57,43 @@ class Definition:
     @classmethod
     def from_config(cls, config: Config, home: Path, config_files: tuple[Path, ...] = ()) -> Self:
         factors, notes = read_factors(home / config.factors, list(config.responses), config.encoding)
-        return cls(config, factors, notes, home, config_files)
+        return cls(config, factors, notes, home, config_files, _edition_of(config))
 
-    @cached_property
-    def model_files(self) -> ModelFiles:
-        return describe_model(self.config.model, self.config.responses, self.factors.names, self.home)
+    @classmethod
+    def from_python(
+        cls,
+        simulate: Callable[..., Any] | None,
+        factors: Any,
+        keys: Mapping[str, Any],
+        deterministic: bool,
+        vectorized: bool,
+        source: str,
+        folder: Path | None = None,
+    ) -> Self:
+        """`keys` are top-level keys of the config. `source` names the call, for messages."""
+        if simulate is not None and not callable(simulate):
+            raise SimscreenError(
+                f"{source}: `simulate` must be a function, not {type(simulate).__name__}. "
+                "For a config file, use Study.from_config."
+            )
+        model = keys.get("model") or {}
+        if not isinstance(model, Mapping) or not _KEYS_OF_A_GIVEN_MODEL.issuperset(model):
+            raise SimscreenError(
+                f"{source}: `model` takes only the keys {listing(sorted(_KEYS_OF_A_GIVEN_MODEL))} here."
+            )
+        model = {"python": GIVEN_FUNCTION, "deterministic": deterministic, "vectorized": vectorized, **model}
+        name = {"name": folder.name} if folder and re.fullmatch(r"\w([\w. -]{0,78}\w)?", folder.name) else {}
+        config = parse(Config, {**name, **keys, "factors": GIVEN_FACTORS, "model": model}, source)
+        table, notes = read_factors(factors, list(config.responses), config.encoding)
+        return cls(config, table, notes, Path.cwd(), edition=_edition_of(config), given_model=GivenModel(simulate))
+
+    def read_again(self) -> Self:
+        """The same config, with the factor table and the model's files as they are now."""
+        return replace(self.from_config(self.config, self.home, self.config_files), edition=self.edition)
+
+    def check_method(self) -> None:
+        """Refuse, before any run, a method that does not suit the study."""
+        choose_method(self.config.screening, self.factors, self.deterministic, self.edition)
 
     @property
     def responses(self) -> list[str]:
@@ -46,3 +102,49 @@ class Definition:
     @property
     def deterministic(self) -> bool:
         return self.config.model.deterministic
+
+    @property
+    def edition_notes(self) -> list[str]:
+        """Whoever names an edition has chosen it, and needs no reminder."""
+        note = upgrade_note(self.edition) if self.config.edition is None else None
+        return [note] if note else []
+
+    @property
+    def fingerprint(self) -> str:
+        return self.archived_fingerprint or self.model_files.fingerprint
+
+    @property
+    def model_notes(self) -> list[str]:
+        return [] if self.archived_fingerprint else self.model_files.notes
+
+    @property
+    def model_spec(self) -> ModelSpec:
+        if not self.given_model:
+            return self.model_files.spec
+        return ModelSpec(str(self.home), self.factors.names, self.responses, vectorized=self.config.model.vectorized)
+
+    @cached_property
+    def model_files(self) -> ModelFiles:
+        model = self.config.model
+        if not self.given_model:
+            return describe_model(model, self.config.responses, self.factors.names, self.home)
+        from simscreen.models.function_fingerprint import fingerprint_of
+
+        # Without its function, such a model is like one that a person runs.
+        rest = model.model_copy(update={"python": None, "vectorized": False})
+        described = replace(describe_model(rest, {}, self.factors.names, self.home), spec=self.model_spec)
+        if self.given_model.function is None:
+            return described
+        fingerprint = fingerprint_of(self.given_model.function, model.vectorized, described.fingerprint)
+        return replace(described, fingerprint=fingerprint)
+
+    @cached_property
+    def factor_table_hash(self) -> str:
+        if not self.given_model:
+            return file_hash(self.home / self.config.factors)
+        return hashlib.sha256(json.dumps(self.factors.to_records(self.responses)).encode()).hexdigest()
+
+
+def _edition_of(config: Config) -> Edition:
+    """A study's folder may still say otherwise, if the config names none."""
+    return EDITIONS[config.edition] if config.edition else LATEST

@@ -1,58 +1,58 @@
-"""Running one stage as a job of the workflow: its log, its signals, and its last words."""
+"""Running one step as a job of the workflow: its log, its signals, and its last words."""
 
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from threadpoolctl import threadpool_limits
 
-from simscreen.artifacts import read_json, write_bytes, write_json
-from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.jobs import messages
-from simscreen.jobs.plan import COST, Plan
-from simscreen.study.reporting import answer_so_far
-from simscreen.study.session import open_session
-from simscreen.study.simulating import STAGES
-from simscreen.wording import counted
+from simscreen.jobs.plan import Plan
+from simscreen.study.layout import ARCHIVE, OUTPUTS, REPORT, ResultsFolder
+from simscreen.study.study import Study
+from simscreen.study.threads import use_one_thread
 
 
-def use_one_thread() -> None:
-    """Sums depend on how threads share them, and results must not depend on the cores."""
-    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
-    threadpool_limits(1)
-
-
-@contextmanager
-def job(plan: Plan, stage: str, log: str) -> Iterator[list[str]]:
-    """Yields a list for the job's closing lines. A user's mistake ends it with one message."""
+def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: int) -> None:
+    """`files` has the rule's inputs and outputs, by keyword. A user's mistake ends the job with one message."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _end_with(plan.launcher)
     use_one_thread()
-    lines: list[str] = []
-    status = 0
+    status = 1
     try:
-        for stale in Path(plan.stamp(stage)).parent.glob(f"{stage}-*"):
-            stale.unlink()
-        yield lines
-        write_bytes(Path(plan.stamp(stage)), b"")
+        message = run_step(step, plan, plan.folder(files), cores)
+        status = 0
     except SimscreenError as error:
-        lines, status = [str(error)], 1
+        message = str(error)
     except OSError as error:
-        lines, status = [f"{error.filename or plan.results}: {error.strerror or error}."], 1
+        message = f"{error.filename or plan.results}: {error.strerror or error}."
     except KeyboardInterrupt:
-        lines, status = ["Interrupted. Finished runs are stored; the same command resumes."], 130
+        message = "Interrupted. Finished runs are stored; the same command resumes."
+        status = 130
     with suppress(OSError):
-        Path(log).write_text("\n".join([*lines, ""]), encoding="utf-8")
-    messages.leave(plan, "\n".join(lines))
+        Path(log).write_text(f"{message}\n", encoding="utf-8")
+    messages.leave(plan, message)
     if status:
         sys.exit(status)
+
+
+def run_step(step: str, plan: Plan, folder: ResultsFolder, cores: int) -> str:
+    """A stage, the report or the archive, from the files of the steps before it. Returns the answer so far."""
+    study = Study.of(plan.definition(), folder, cores=cores)
+    study.read_stages_before(step)
+    if step in OUTPUTS:
+        study.run_stage(step)
+        return str(study.result)
+    study.write(step)
+    written = plan.results / (REPORT if step == "report" else ARCHIVE)
+    in_storage = folder.path(written.name).absolute() != written.absolute()
+    return f"{study.result}\n{step.capitalize()}: {written if in_storage else written.absolute()}"
 
 
 def _end_with(launcher: int) -> None:
@@ -69,46 +69,3 @@ def _end_with(launcher: int) -> None:
         threading.Thread(target=watch, args=ancestors, daemon=True).start()
     elif not psutil.pid_exists(launcher):
         sys.exit(130)  # it was killed while this job was starting
-
-
-def current_study(plan: Plan) -> Definition:
-    study = plan.study()
-    if not plan.is_current(study):
-        raise SimscreenError("The model or the factor table changed while the study ran. Run the same command again.")
-    return study
-
-
-def simulate_stage(stage: str, plan: Plan, cores: int) -> list[str]:
-    study, start = current_study(plan), time.perf_counter()
-    if stage == "postscreen":
-        _stop_if_rejected(study, plan.results)
-    with open_session(study, plan.results, stage, cores) as session:
-        STAGES[stage](study, plan.results, session.simulator)
-    retried = session.retried()
-    cost = {
-        "runs": session.simulator.runs,
-        "new_runs": session.simulated(),
-        "simulator_seconds": session.simulator.seconds,
-        "wall_seconds": time.perf_counter() - start,
-        "fingerprint": session.fingerprint,
-        "digests": plan.digests,
-        "warnings": session.notes
-        + [f"In {stage}, {counted(retried, 'failed attempt')} at a run had to be repeated."] * bool(retried),
-    }
-    write_json(plan.results / stage / COST, cost)
-    return answer_so_far(plan.results, stage)
-
-
-def _stop_if_rejected(study: Definition, results: Path) -> None:
-    if (
-        study.config.validation.on_reject == "stop"
-        and read_json(results / "validation/summary.json")["verdict"] == "reject"
-    ):
-        from simscreen.study.reporting import write_interim_report
-
-        page = write_interim_report(study, results)
-        lines = [
-            *answer_so_far(results, "validation"),
-            f"The study stops here, as `on_reject: stop` asks. Report: {page}",
-        ]
-        raise SimscreenError("\n".join(lines))

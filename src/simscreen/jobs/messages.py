@@ -44,6 +44,7 @@ def begin(plan: Plan) -> None:
 def leave(plan: Plan, text: str) -> None:
     try:
         if plan.launcher_shows_messages:
+            _file(plan).parent.mkdir(parents=True, exist_ok=True)
             _file(plan).write_text(text, encoding="utf-8")
             return
     except OSError:  # the disk is full, which may be the very message

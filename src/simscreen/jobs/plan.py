@@ -1,77 +1,89 @@
-"""The stages, their files, and what each depends on. The Snakefile imports this, so it must stay light."""
+"""What the Snakefile knows of a study. It must stay light, since Snakemake imports it at every start."""
 
-import hashlib
-import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from simscreen.config.config import Config
 from simscreen.config.config_file import parse
 from simscreen.config.definition import Definition
-from simscreen.execution.sheet_files import sheets_of
-from simscreen.models.model_files import file_hash
-from simscreen.screening.suitability import choose_method
+from simscreen.errors import SimscreenError
+from simscreen.inputs.editions import EDITIONS
+from simscreen.study.digests import stage_digests
+from simscreen.study.layout import OUTPUTS, ResultsFolder, files_of, stamp_name
 
-OUTPUTS = {
-    "normality": ["summary.json"],
-    "screening": ["summary.json", "effects.csv", "steps.csv", "factors.json"],
-    "validation": ["summary.json", "designs.json"],
-    "postscreen": ["summary.json", "metamodels.json", "coefficients.csv"],
-}
-COST = "cost.json"  # apart from the results, which are the same on every machine
-ARCHIVE = "archive.zip"
+STEPS = (*OUTPUTS, "report", "archive")
 
 
 @dataclass
 class Plan:
-    """Travels to each job as a parameter. `digests` change exactly when a stage must run again."""
+    """Travels to each job as a parameter.
+
+    `results` is where the study's folder really lies: the rules' paths get a module's prefix only later.
+    """
 
     config: Config
     home: Path
     config_files: tuple[Path, ...]
+    edition: int
+    results: Path
     digests: dict[str, str]
     launcher: int = field(default_factory=os.getpid)
     launcher_shows_messages: bool = False
 
     @classmethod
     def from_files(cls, paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Self:
-        return cls._of(Definition.from_files([Path(path) for path in paths], overrides))
+        definition = Definition.from_files([Path(path) for path in paths], overrides)
+        return cls._of(definition, definition.config.results)
 
     @classmethod
-    def from_mapping(cls, content: Mapping[str, Any], config_files: Sequence[str | Path]) -> Self:
+    def for_module(
+        cls, content: Mapping[str, Any], config_files: Sequence[str | Path], prefixed: Callable[[str], str]
+    ) -> Self:
         """A module gets no file name, so its paths count from the config file beside which its table lies."""
         config = parse(Config, content, "the module's config")
         folders = (Path(path).absolute().parent for path in reversed(config_files))
         home = next((folder for folder in folders if (folder / config.factors).exists()), Path.cwd())
-        return cls._of(Definition.from_config(config, home))
+        return cls._of(Definition.from_config(config, home), Path(prefixed(f"{config.results.as_posix()}/")))
 
     @classmethod
-    def _of(cls, study: Definition) -> Self:
-        choose_method(study.config.screening, study.factors, study.deterministic)  # refuse before any run
-        return cls(study.config, study.home, study.config_files, _digests(study))
+    def _of(cls, definition: Definition, results: Path) -> Self:
+        definition = ResultsFolder(results).with_its_edition(definition)
+        definition.check_method()
+        digests = stage_digests(definition, results)
+        return cls(
+            definition.config, definition.home, definition.config_files, definition.edition.number, results, digests
+        )
 
-    def study(self) -> Definition:
-        return Definition.from_config(self.config, self.home, self.config_files)
-
-    def is_current(self, study: Definition) -> bool:
-        return _digests(study) == self.digests
-
-    @property
-    def results(self) -> Path:
-        return self.config.results
+    def definition(self) -> Definition:
+        """Read again, inside a job."""
+        definition = Definition.from_config(self.config, self.home, self.config_files)
+        definition = replace(definition, edition=EDITIONS[self.edition])
+        if stage_digests(definition, self.results) != self.digests:
+            raise SimscreenError(
+                "The model or the factor table changed while the study ran. Run the same command again."
+            )
+        return definition
 
     def path(self, *parts: str) -> str:
-        return self.results.joinpath(*parts).as_posix()
+        return self.config.results.joinpath(*parts).as_posix()
 
-    def outputs(self, stage: str) -> list[str]:
-        return [*(self.path(stage, name) for name in (*OUTPUTS[stage], COST)), self.stamp(stage)]
+    def outputs(self, step: str) -> dict[str, str]:
+        """A rule's outputs, by keyword."""
+        return {keyword: self.path(name) for keyword, name in self._names(step).items()}
 
-    def stamp(self, stage: str) -> str:
-        """An output named by the digest. Snakemake's own record of parameters does not travel with results/."""
-        return self.path(".stamps", f"{stage}-{self.digests.get(stage, self.digests['postscreen'])}")
+    def inputs(self, step: str) -> dict[str, str]:
+        """The outputs of all earlier rules: a storage provider fetches only what a rule declares."""
+        earlier = STEPS[: STEPS.index(step)]
+        return {keyword: path for name in earlier for keyword, path in self.outputs(name).items()}
+
+    def folder(self, files: Mapping[str, str]) -> ResultsFolder:
+        """With each file where Snakemake wants it. `files` has a job's inputs and outputs, by keyword."""
+        names = {keyword: name for step in STEPS for keyword, name in self._names(step).items()}
+        return ResultsFolder(self.results, {name: Path(files[key]) for key, name in names.items() if key in files})
 
     def threads(self, cores: int) -> int:
         """A job that only hands out runs needs one core."""
@@ -79,28 +91,6 @@ class Plan:
         elsewhere = execution.scheduler or execution.cluster or self.config.model.manual
         return 1 if elsewhere else execution.workers or cores
 
-
-def _digests(study: Definition) -> dict[str, str]:
-    config, package = study.config.model_dump(mode="json"), Path(__file__).parents[1]
-
-    def of_responses(*keys: str) -> list[Any]:
-        return [[response[key] for key in keys] for response in config["responses"].values()]
-
-    inputs = {
-        "normality": [
-            [file_hash(path) for path in sorted(package.rglob("*.py"))],
-            study.model_files.fingerprint,
-            file_hash(study.home / study.config.factors),
-            [config[key] for key in ("seed", "encoding", "model", "normality")],
-            study.responses,
-        ],
-        "screening": [config["screening"], of_responses("delta0", "delta1")],
-        "validation": config["validation"],
-        "postscreen": [config["postscreen"], of_responses("goal", "at_least", "at_most")],
-    }
-    running, digests = hashlib.sha256(), {}
-    for stage, content in inputs.items():  # each includes those before it
-        sheets = sheets_of(study.config.results, stage) if study.config.model.manual else []
-        running.update(json.dumps([content, *map(file_hash, sheets)], sort_keys=True).encode())
-        digests[stage] = running.hexdigest()[:16]
-    return digests
+    def _names(self, step: str) -> dict[str, str]:
+        names = {re.sub(r"\W", "_", name): name for name in files_of(step)}
+        return names | {f"{step}_stamp": stamp_name(step, self.digests)}

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import pickle
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,9 +16,19 @@ from simscreen.wording import did_you_mean
 
 
 def load_model(spec: ModelSpec, scratch: Path, *, keep_folders: bool = False) -> Model:
+    if spec.pickled:
+        return Model(_unpickled(spec.pickled), spec)
     if spec.python:
         return Model(_import_function(spec.python, Path(spec.home)), spec)
     return Model(Command(spec, scratch, keep_folders=keep_folders), spec)
+
+
+def _unpickled(content: bytes) -> Callable[..., Any]:
+    try:
+        function: Callable[..., Any] = pickle.loads(content)
+    except Exception as error:
+        raise ModelUnusable(f"Loading the model in a worker process raised {describe_exception(error)}.") from None
+    return function
 
 
 def _import_function(reference: str, home: Path) -> Callable[..., Any]:

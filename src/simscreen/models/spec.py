@@ -16,3 +16,4 @@ class ModelSpec:
     templates: dict[str, str] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
     patterns: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    pickled: bytes | None = field(default=None, repr=False)  # a function that was given in Python

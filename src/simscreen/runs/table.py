@@ -1,6 +1,7 @@
 """The one table of a study's runs, which every stage adds to and may query."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -52,6 +53,10 @@ class RunTable:
         for outdated in STAGES[STAGES.index(stage) :]:
             self._used.pop(outdated, None)
         self._used[stage] = {}
+        self.reload()
+
+    def reload(self) -> None:
+        """Another process, or a person's sheet, may have added runs."""
         if self.storage:
             self._outcomes = self.storage.outcomes()
 
@@ -62,6 +67,14 @@ class RunTable:
         self._outcomes[run.id] = outcome
         if self.storage and outcome.error is None:
             self.storage.add(run, outcome)
+
+    def record_all(self, made: Sequence[tuple[str, Run, Outcome]]) -> None:
+        """Runs that were made elsewhere, each with the stage that wanted it."""
+        for stage in dict.fromkeys(stage for stage, _, _ in made):
+            with self.storage.writing(stage) if self.storage else nullcontext():
+                for wanted_by, run, outcome in made:
+                    if wanted_by == stage:
+                        self.record(run, outcome)
 
     def note_point(self, key: bytes, point: np.ndarray) -> None:
         if key not in self._points:

@@ -9,38 +9,38 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import Any, cast
 
-from simscreen.artifacts import FORMAT_VERSION, refuse_newer
-from simscreen.config.definition import Definition
+from simscreen.artifacts import FORMAT_VERSION, plain, refuse_newer
+from simscreen.config.definition import GIVEN_FACTORS, Definition
 from simscreen.errors import SimscreenError
-from simscreen.jobs.plan import ARCHIVE, OUTPUTS
-from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock
-from simscreen.study.reporting import manifest
+from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock, store_paths
+from simscreen.study.layout import ARCHIVE, FIGURES, MANIFEST, OUTPUTS, REPORT, STUDY_RECORD, ResultsFolder, files_of
+from simscreen.study.reporting import manifest_of
 from simscreen.wording import listing
 
-_MANIFEST, _MANIFEST_HASH = "manifest.json", "manifest.sha256"
+_MANIFEST = "manifest.json"
+_MANIFEST_HASH = "manifest.sha256"
 _MANIFEST_BYTES = 50_000_000
-_RESULTS = ("report.html", "manifest.json", "figures/*.svg", "runs/*.sqlite", "runs/model_versions.json")
 
 
-def write_archive(study: Definition, results: Path) -> Path:
-    sources = {
-        os.path.relpath(path, study.home): path for path in (*study.config_files, study.home / study.config.factors)
+def write_archive(definition: Definition, folder: ResultsFolder) -> Path:
+    home, members = _study_members(definition)
+    members |= _result_members(folder)
+    content = {
+        "format_version": FORMAT_VERSION,
+        **plain(manifest_of(definition, folder)),
+        "home": home.as_posix(),
+        "factor_table": _factor_table_name(definition),
     }
-    sources |= study.model_files.files
-    # Deep enough that files above the config's folder keep their place relative to it.
-    depth = max(Path(name).parts.count("..") for name in sources)
-    home = Path("study", *study.home.resolve().parts[1:][len(study.home.resolve().parts) - 1 - depth :])
-    members = {Path(os.path.normpath(home / name)).as_posix(): path for name, path in sources.items()}
-    for pattern in (*_RESULTS, *(f"{stage}/[!.]*" for stage in OUTPUTS)):
-        members |= {f"archived/{path.relative_to(results).as_posix()}": path for path in sorted(results.glob(pattern))}
-    content = {"format_version": FORMAT_VERSION, **manifest(study, results), "home": home.as_posix()}
-    content["factor_table"] = os.path.relpath(study.home / study.config.factors, study.home)
-    target, partial = results / ARCHIVE, results / f".{ARCHIVE}.partial"
-    lock = acquire_lock(results / "runs", "stores", LOCK_PATIENCE)
+    target = folder.path(ARCHIVE)
+    partial = target.with_name(f".{target.name}.partial")
+    lock = acquire_lock(folder.runs, "stores", LOCK_PATIENCE)
     try:
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-            for name, path in members.items():
-                archive.write(path, name)
+            for name, source in members.items():
+                if isinstance(source, Path):
+                    archive.write(source, name)
+                else:
+                    archive.writestr(name, source)
             content["files"] = {name: _member_hash(archive, name) for name in members}
             text = json.dumps(content, indent=1).encode()
             archive.writestr(_MANIFEST, text)
@@ -50,6 +50,36 @@ def write_archive(study: Definition, results: Path) -> Path:
         lock.release()
         partial.unlink(missing_ok=True)
     return target
+
+
+def _factor_table_name(definition: Definition) -> str:
+    return os.path.relpath(definition.home / definition.config.factors, definition.home)
+
+
+def _study_members(definition: Definition) -> tuple[Path, dict[str, Path | str]]:
+    """The config's folder within the archive, and the files that define the study, as a path or as their text."""
+    sources: dict[str, Path | str] = {os.path.relpath(path, definition.home): path for path in definition.config_files}
+    if definition.given_model:
+        records = definition.factors.to_records(definition.responses)
+        table = {"format_version": FORMAT_VERSION, "factors": records, "notes": definition.notes}
+        sources[GIVEN_FACTORS] = json.dumps(table, indent=1)
+    else:
+        sources[_factor_table_name(definition)] = definition.home / definition.config.factors
+    sources |= definition.model_files.files
+    # Deep enough that files above the config's folder keep their place relative to it.
+    depth = max(Path(name).parts.count("..") for name in sources)
+    folders = definition.home.resolve().parts[1:]
+    home = Path("study", *folders[len(folders) - depth :])
+    return home, {Path(os.path.normpath(home / name)).as_posix(): source for name, source in sources.items()}
+
+
+def _result_members(folder: ResultsFolder) -> dict[str, Path]:
+    names = [REPORT, MANIFEST, *(name for stage in OUTPUTS for name in files_of(stage))]
+    members = {name: folder.path(name) for name in names}
+    members |= {f"{FIGURES}/{path.name}": path for path in sorted(folder.path(FIGURES).glob("*.svg"))}
+    records = [folder.runs / STUDY_RECORD, folder.runs / "model_versions.json"]
+    members |= {f"runs/{path.name}": path for path in (*store_paths(folder.runs), *records) if path.exists()}
+    return {f"archived/{name}": path for name, path in members.items()}
 
 
 def _member_hash(archive: zipfile.ZipFile, name: str) -> str:

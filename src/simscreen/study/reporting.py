@@ -2,67 +2,48 @@
 
 import importlib.metadata
 import platform
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import simscreen
-from simscreen.artifacts import read_json, write_bytes, write_json
+from simscreen.artifacts import plain, write_bytes, write_json
 from simscreen.config.definition import Definition
-from simscreen.jobs.plan import COST, OUTPUTS
 from simscreen.models.model_files import file_hash
-from simscreen.records import read_as
 from simscreen.report.content import Content
-from simscreen.report.costs import Cost
-from simscreen.report.terminal import summary_lines
-from simscreen.study.stages import normality, postscreen, screening, validation
+from simscreen.study.layout import FIGURES, MANIFEST, OUTPUTS, REPORT, ResultsFolder
 
 _PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "scikit-learn", "pyDOE2", "SALib", "snakemake")
 
 
-def _read_costs(results: Path, stages: list[str]) -> dict[str, Cost]:
-    return {stage: read_as(Cost, read_json(results / stage / COST), results / stage / COST) for stage in stages}
+@dataclass(frozen=True)
+class Hashes:
+    factor_table: str
+    model_files: dict[str, str]
+    artifacts: dict[str, str]
 
 
-def _render(study: Definition, results: Path, stages: list[str]) -> tuple[str, dict[str, str]]:
+@dataclass(frozen=True)
+class Manifest:
+    """`config` is as parsed JSON, with every default filled in."""
+
+    config: Any
+    edition: int
+    seed: int
+    fingerprint: str
+    hashes: Hashes
+    packages: dict[str, str]
+
+
+def write_report(content: Content, folder: ResultsFolder) -> None:
     from simscreen.report.page import render
 
-    costs = _read_costs(results, stages)
-    content = Content(
-        config=study.config,
-        normality=normality.read((results / "normality").joinpath),
-        answer=screening.read((results / "screening").joinpath),
-        validation=validation.read((results / "validation").joinpath),
-        postscreen=postscreen.read((results / "postscreen").joinpath) if "postscreen" in stages else None,
-        costs=costs,
-        runs=sum(cost.runs for cost in costs.values()),
-    )
-    return render(content)
-
-
-def answer_so_far(results: Path, last_stage: str) -> list[str]:
-    stages = list(OUTPUTS)[: list(OUTPUTS).index(last_stage) + 1]
-    return summary_lines(
-        normality.read((results / "normality").joinpath),
-        screening.read((results / "screening").joinpath) if "screening" in stages else None,
-        validation.read((results / "validation").joinpath) if "validation" in stages else None,
-        postscreen.read((results / "postscreen").joinpath) if "postscreen" in stages else None,
-        [f"Warning: {text}" for cost in _read_costs(results, stages).values() for text in cost.warnings],
-    )
-
-
-def write_report(study: Definition, results: Path) -> None:
-    page, figures = _render(study, results, list(OUTPUTS))
+    page, figures = render(content)
+    for outdated in folder.path(FIGURES).glob("*.svg"):
+        outdated.unlink()
+    folder.path(FIGURES).mkdir(parents=True, exist_ok=True)
     for name, svg in figures.items():
-        write_bytes(results / "figures" / f"{name}.svg", svg.encode())
-    write_bytes(results / "report.html", page.encode())
-
-
-def write_interim_report(study: Definition, results: Path) -> Path:
-    """For a study that stops after validation."""
-    path = results / "validation" / "rejected.html"
-    page, _ = _render(study, results, list(OUTPUTS)[:-1])
-    write_bytes(path, page.encode())
-    return path
+        write_bytes(folder.path(FIGURES) / f"{name}.svg", svg.encode())
+    write_bytes(folder.path(REPORT), page.encode())
 
 
 def package_versions() -> dict[str, str]:
@@ -70,22 +51,22 @@ def package_versions() -> dict[str, str]:
     return {"simscreen": simscreen.__version__, "python": platform.python_version(), **versions}
 
 
-def manifest(study: Definition, results: Path) -> dict[str, Any]:
-    model = study.model_files
-    return {
-        "config": study.config.model_dump(mode="json"),
-        "seed": study.config.seed,
-        "fingerprint": model.fingerprint,
-        "hashes": {
-            "factor_table": file_hash(study.home / study.config.factors),
-            "model_files": {name: file_hash(path) for name, path in model.files.items()},
-            "artifacts": {
-                f"{s}/{name}": file_hash(results / s / name) for s, names in OUTPUTS.items() for name in names
-            },
-        },
-        "packages": package_versions(),
-    }
+def manifest_of(definition: Definition, folder: ResultsFolder) -> Manifest:
+    artifacts = [f"{stage}/{name}" for stage, names in OUTPUTS.items() for name in names]
+    hashes = Hashes(
+        factor_table=definition.factor_table_hash,
+        model_files={name: file_hash(path) for name, path in definition.model_files.files.items()},
+        artifacts={name: file_hash(folder.path(name)) for name in artifacts},
+    )
+    return Manifest(
+        config=definition.config.model_dump(mode="json"),
+        edition=definition.edition.number,
+        seed=definition.config.seed,
+        fingerprint=definition.fingerprint,
+        hashes=hashes,
+        packages=package_versions(),
+    )
 
 
-def write_manifest(study: Definition, results: Path) -> None:
-    write_json(results / "manifest.json", manifest(study, results))
+def write_manifest(definition: Definition, folder: ResultsFolder) -> None:
+    write_json(folder.path(MANIFEST), plain(manifest_of(definition, folder)))

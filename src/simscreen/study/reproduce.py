@@ -2,9 +2,9 @@
 
 import math
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +13,25 @@ import numpy as np
 from simscreen.artifacts import read_json, read_records
 from simscreen.config.config import Config
 from simscreen.config.config_file import parse
-from simscreen.config.definition import Definition
+from simscreen.config.definition import GIVEN_FUNCTION, Definition, GivenModel
 from simscreen.errors import SimscreenError
 from simscreen.execution.backends import LocalPool
-from simscreen.jobs.plan import COST, OUTPUTS
+from simscreen.inputs.editions import EDITIONS, FIRST
+from simscreen.inputs.factors import Factors
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
-from simscreen.runs.identity import Run
-from simscreen.runs.storage import Storage
-from simscreen.runs.table import RunTable
-from simscreen.simulation.simulator import ModelSimulator
+from simscreen.runs.store import StoredRun
 from simscreen.study.archive import unpack
+from simscreen.study.ask_tell import NoExecutor, RunsWanted
+from simscreen.study.layout import COST, MANIFEST, OUTPUTS, ResultsFolder
 from simscreen.study.reporting import package_versions, write_report
-from simscreen.study.simulating import STAGES
+from simscreen.study.results import Results
+from simscreen.study.study import Study
 from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
+_ADVICE = ("config_change", "advice")  # no result, and a later release may know better
 
 
 @dataclass
@@ -39,52 +41,54 @@ class Reproduction:
     notes: list[str] = field(default_factory=list)
 
 
-class _NotStored(Exception):
-    pass
-
-
-class _NoSimulator:
-    def execute(self, runs: Sequence[Run], record: Callable[[Run, Outcome], None], optional: int = 0) -> None:
-        raise _NotStored(counted(len(runs), "run"))
-
-    def spare(self, missing: int) -> int:
-        return 0
-
-
-def reproduce(archive: Path, folder: Path, resimulate: int = 0) -> Reproduction:
+def reproduce(archive: Path, into: Path, resimulate: int = 0) -> Reproduction:
     """Only `resimulate` executes the archive's model."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise SimscreenError(f"{folder}: is not empty. Name a new folder with --into.")
-    manifest = unpack(archive, folder)
-    config = parse(Config, manifest["config"] | {"factors": manifest["factor_table"]}, f"{archive}, its config")
-    study, archived = Definition.from_config(config, (folder / manifest["home"]).absolute()), folder / "archived"
-    outcome = Reproduction(folder / config.results)
-    shutil.copytree(archived / "runs", outcome.results / "runs")
-    shutil.copy(archived / "manifest.json", outcome.results)
-    try:
-        for stage, run_stage in STAGES.items():
-            table = RunTable(study.factors, Storage(outcome.results / "runs", study.factors, manifest["fingerprint"]))
-            simulator = ModelSimulator(
-                table, stage, study.responses, _NoSimulator(),
-                seed=config.seed, deterministic=study.deterministic,
-            )  # fmt: skip
-            run_stage(study, outcome.results, simulator)
-            shutil.copy(archived / stage / COST, outcome.results / stage)
-            for name in OUTPUTS[stage]:
-                before, after = (_read(root / stage / name) for root in (archived, outcome.results))
-                outcome.differences += _differences(before, after, f"{stage}/{name}")
-        write_report(study, outcome.results)
-    except _NotStored as missing:
-        outcome.differences.append(f"{stage}: now asks for {missing} that the archive does not hold")
+    if into.exists() and (not into.is_dir() or any(into.iterdir())):
+        raise SimscreenError(f"{into}: is not empty. Name a new folder with --into.")
+    manifest = unpack(archive, into)
+    definition = _archived_definition(manifest, (into / manifest["home"]).absolute(), archive)
+    archived = ResultsFolder(into / "archived")
+    rebuilt = ResultsFolder(into / definition.config.results)
+    shutil.copytree(archived.runs, rebuilt.runs)
+    shutil.copy(archived.path(MANIFEST), rebuilt.root)
+    outcome = Reproduction(rebuilt.root, list(_replay(Study.of(definition, rebuilt), archived, rebuilt)))
     if resimulate:
-        _resimulate(study, manifest["fingerprint"], resimulate, outcome)
+        _resimulate(definition, resimulate, outcome)
     installed = package_versions()
-    outcome.notes += [
-        f"The archive was made with {name} {version}; this is {now}."
-        for name, version in manifest["packages"].items()
-        if (now := installed.get(name, version)) != version
-    ]
+    for name, version in manifest["packages"].items():
+        if installed.get(name, version) != version:
+            outcome.notes.append(f"The archive was made with {name} {version}; this is {installed[name]}.")
     return outcome
+
+
+def _archived_definition(manifest: Any, home: Path, archive: Path) -> Definition:
+    # Release 1 had no editions.
+    keys = manifest["config"] | {"factors": manifest["factor_table"], "edition": manifest.get("edition", FIRST.number)}
+    config = parse(Config, keys, f"{archive}, its config")
+    if config.model.python == GIVEN_FUNCTION:
+        table = read_json(home / config.factors)
+        factors = Factors.from_records(table["factors"])
+        definition = Definition(config, factors, table["notes"], home, given_model=GivenModel(None))
+    else:
+        definition = Definition.from_config(config, home)
+    return replace(definition, edition=EDITIONS[keys["edition"]], archived_fingerprint=manifest["fingerprint"])
+
+
+def _replay(study: Study, archived: ResultsFolder, rebuilt: ResultsFolder) -> Iterator[str]:
+    """Run every stage on the stored runs alone, and yield each difference from the archive."""
+    for stage, names in OUTPUTS.items():
+        try:
+            study.run_stage(stage, NoExecutor())
+        except RunsWanted as wanted:
+            yield f"{stage}: now asks for {counted(len(wanted.runs), 'run')} that the archive does not hold"
+            return
+        for name in names:
+            before = _read(archived.place(stage)(name))
+            after = _read(rebuilt.place(stage)(name))
+            yield from _differences(before, after, f"{stage}/{name}")
+    for stage in OUTPUTS:  # what the study cost then, not what replaying it did
+        shutil.copy(archived.place(stage)(COST), rebuilt.place(stage)(COST))
+    write_report(Results.read(OUTPUTS, rebuilt).content(study.definition.config, []), rebuilt)
 
 
 def _read(path: Path) -> Any:
@@ -94,8 +98,9 @@ def _read(path: Path) -> Any:
 def _differences(before: Any, after: Any, place: str) -> Iterator[str]:
     """Fields that a later release adds are no difference."""
     if isinstance(before, dict) and isinstance(after, dict):
-        for key, value in before.items():
-            yield from _differences(value, after.get(key), f"{place}: {key}")
+        for key in before:
+            if not (place == "validation/summary.json" and key in _ADVICE):
+                yield from _differences(before[key], after.get(key), f"{place}: {key}")
     elif isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
         for index, (old, new) in enumerate(zip(before, after, strict=True)):
             yield from _differences(old, new, f"{place}[{index}]")
@@ -110,30 +115,38 @@ def _close(before: Any, after: Any) -> bool:
         return False
 
 
-def _resimulate(study: Definition, fingerprint: str, count: int, outcome: Reproduction) -> None:
-    if study.config.model.manual:
-        raise SimscreenError("--resimulate: this study's model is run by hand.")
-    same_model = model_versions.equivalent_fingerprints(outcome.results / "runs", fingerprint)
-
-    def runs() -> Iterator[tuple[str, Any]]:
-        stored = run_folder.all_runs(outcome.results / "runs")
-        return (
-            (s, run)
-            for s, run in stored
-            if run.fingerprint in same_model and run.inputs.keys() == study.factors.index.keys()
-        )
-
-    total = sum(1 for _ in runs())
-    chosen = set(np.random.default_rng(study.config.seed).choice(total, min(count, total), replace=False).tolist())
-    with closing(LocalPool(study.model_files.spec, 1, study.config.execution.timeout)) as pool:
-        for stage, run in (item for number, item in enumerate(runs()) if number in chosen):
-            place = f"a run of {stage} with seed {run.seed}"
-            try:
-                (fresh,) = pool.submit(Chunk([[run.inputs[name] for name in study.factors.names]], [run.seed])).result()
-            except ChunkFailed as error:
-                fresh = Outcome({}, error=error.args[0])
-            stored = {name: run.outputs[name] for name in study.responses if name in run.outputs}
-            outcome.differences += (
-                [f"{place}: the model {fresh.error}"] if fresh.error else _differences(stored, fresh.outputs, place)
-            )
+def _resimulate(definition: Definition, count: int, outcome: Reproduction) -> None:
+    if definition.config.model.manual or definition.given_model:
+        how = "was given in Python, so the archive lacks it" if definition.given_model else "is run by hand"
+        raise SimscreenError(f"--resimulate: this study's model {how}.")
+    runs_folder = outcome.results / "runs"
+    total = sum(1 for _ in _runs_of(definition, runs_folder))
+    rng = np.random.default_rng(definition.config.seed)
+    chosen = set(rng.choice(total, min(count, total), replace=False).tolist())
+    with closing(LocalPool(definition.model_spec, 1, definition.config.execution.timeout)) as pool:
+        for number, (stage, run) in enumerate(_runs_of(definition, runs_folder)):
+            if number in chosen:
+                outcome.differences += _compared_with_fresh_run(
+                    run, f"a run of {stage} with seed {run.seed}", definition, pool
+                )
     outcome.notes.append(f"Simulated {counted(len(chosen), 'run')} again.")
+
+
+def _runs_of(definition: Definition, runs_folder: Path) -> Iterator[tuple[str, StoredRun]]:
+    """The stored runs of this version of the model and of this factor table."""
+    same_model = model_versions.equivalent_fingerprints(runs_folder, definition.fingerprint)
+    for stage, run in run_folder.all_runs(runs_folder):
+        if run.fingerprint in same_model and run.inputs.keys() == definition.factors.index.keys():
+            yield stage, run
+
+
+def _compared_with_fresh_run(run: StoredRun, place: str, definition: Definition, pool: LocalPool) -> list[str]:
+    row = [run.inputs[name] for name in definition.factors.names]
+    try:
+        (fresh,) = pool.submit(Chunk([row], [run.seed])).result()
+    except ChunkFailed as error:
+        fresh = Outcome({}, error=error.args[0])
+    if fresh.error:
+        return [f"{place}: the model {fresh.error}"]
+    stored = {name: run.outputs[name] for name in definition.responses if name in run.outputs}
+    return list(_differences(stored, fresh.outputs, place))

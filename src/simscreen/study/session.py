@@ -1,61 +1,145 @@
-"""Putting store, executor and progress bar together for one stage."""
+"""Putting the table of runs, an executor and the progress bar together for one stage."""
 
 import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Any
 
-from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
-from simscreen.execution.backends import Backend, LocalPool
-from simscreen.execution.dispatcher import Dispatcher
-from simscreen.execution.failures import RunsFailed
+from simscreen.execution.backends import Backend, InProcess, LocalPool
+from simscreen.execution.dispatcher import MAX_FAILURES, Dispatcher
 from simscreen.execution.manual import ManualExecutor, SheetLayout
+from simscreen.models.model import Model
 from simscreen.models.model_files import ModelFiles
-from simscreen.models.outcomes import Outcome
 from simscreen.runs import model_versions
-from simscreen.runs.identity import Executor, Run
+from simscreen.runs.identity import Executor, Record, Run
 from simscreen.runs.storage import COMMIT_SECONDS, Storage
+from simscreen.runs.store import Store
 from simscreen.runs.table import RunTable
-from simscreen.simulation.progress import ProgressBar
+from simscreen.simulation.progress import Progress
 from simscreen.simulation.simulator import ModelSimulator
-from simscreen.wording import counted
+from simscreen.study.threads import one_thread
 
 
 class _OnDemand:
     """Starts workers only when a run is missing: a stage that replays its store needs no simulator."""
 
-    def __init__(self, start: Callable[[], Dispatcher]) -> None:
+    def __init__(self, start: Callable[[], Dispatcher], while_running: Callable[[], Any]) -> None:
         self._start = start
+        self._while_running = while_running
         self.dispatcher: Dispatcher | None = None
 
     def _started(self) -> Dispatcher:
         self.dispatcher = self.dispatcher or self._start()
         return self.dispatcher
 
-    def execute(self, runs: Sequence[Run], record: Callable[[Run, Outcome], None], optional: int = 0) -> None:
-        self._started().execute(runs, record, optional)
+    def execute(self, runs: Sequence[Run], record: Record, optional: int = 0) -> None:
+        with self._while_running():
+            self._started().execute(runs, record, optional)
 
     def spare(self, missing: int) -> int:
         return self._started().spare(missing)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Session:
     simulator: ModelSimulator
-    fingerprint: str
-    notes: list[str]
-    simulated: Callable[[], int]
-    retried: Callable[[], int]
+    _workers: _OnDemand
+
+    @property
+    def retried(self) -> int:
+        return self._workers.dispatcher.retried if self._workers.dispatcher else 0
 
 
-def start_backend(study: Definition, model: ModelFiles, cores: int) -> Backend:
-    execution = study.config.execution
-    if not (execution.scheduler or execution.cluster):
+@contextmanager
+def open_session(
+    definition: Definition,
+    table: RunTable,
+    stage: str,
+    *,
+    cores: int = 1,
+    progress: Progress | None = None,
+    executor: Executor | None = None,
+) -> Iterator[Session]:
+    """Runs go to `executor`, or else where the config says."""
+    execution = definition.config.execution
+    storage = table.storage
+    with ExitStack() as stack:
+        callers_threads = stack.enter_context(one_thread())
+        workers = _OnDemand(lambda: _start_dispatcher(definition, storage, cores, stack), callers_threads)
+        if storage:
+            store = stack.enter_context(storage.writing(stage))
+            if definition.config.model.manual:
+                sheets = _collect_sheets(definition, storage, stage, store)
+                executor = executor or sheets
+            _note_model_version(definition, storage, store)
+        by_hand = isinstance(executor, ManualExecutor)
+        simulator = ModelSimulator(
+            table,
+            stage,
+            definition.responses,
+            executor or workers,
+            seed=definition.config.seed,
+            deterministic=definition.deterministic,
+            run_ahead=by_hand if execution.run_ahead is None else execution.run_ahead,
+            progress=stack.enter_context(closing(progress or Progress())),
+        )
+        yield Session(simulator, workers)
+
+
+def _collect_sheets(definition: Definition, storage: Storage, stage: str, store: Store) -> ManualExecutor:
+    layout = SheetLayout(definition.factors, definition.responses, definition.deterministic, definition.config.encoding)
+    sheets = ManualExecutor(layout, storage.folder.parent, stage, store, storage.fingerprint)
+    sheets.collect()
+    return sheets
+
+
+def _note_model_version(definition: Definition, storage: Storage, store: Store) -> None:
+    is_another_version = model_versions.note_use(storage.folder, storage.fingerprint)
+    if is_another_version and store.fingerprints() and not storage.outcomes():
+        config = shlex.join(map(str, definition.config_files[-1:])) or "CONFIG"
+        remedy = "call `study.keep_runs()`" if definition.given_model else f"run `simscreen keep-runs {config}`"
+        print(
+            "The model, or how its responses are read, has changed, so its stored runs are not used. If the edit "
+            f"cannot change any output, stop now and {remedy}.",
+            file=sys.stderr,
+        )
+
+
+def _start_dispatcher(definition: Definition, storage: Storage | None, cores: int, stack: ExitStack) -> Dispatcher:
+    backend = stack.enter_context(closing(_start_backend(definition, cores)))
+    watch = _FileWatch(definition.model_files) if storage else None
+
+    def tick() -> None:
+        if storage and watch:
+            storage.tick()
+            watch.check()
+
+    return Dispatcher(
+        backend,
+        definition.factors,
+        vectorized=definition.config.model.vectorized,
+        retries=definition.config.execution.retries,
+        # Whoever runs the model in their own process is there to see the first failure.
+        max_failures=1 if isinstance(backend, InProcess) else MAX_FAILURES,
+        tick=tick,
+    )
+
+
+def _start_backend(definition: Definition, cores: int) -> Backend:
+    execution = definition.config.execution
+    on_dask = execution.scheduler or execution.cluster
+    function = definition.given_model and definition.given_model.function
+    if function and not (on_dask or execution.workers or execution.timeout):
+        return InProcess(Model(function, definition.model_spec, keep_exceptions=True))
+    model = definition.model_files
+    if function:
+        model = replace(model, spec=replace(model.spec, pickled=_pickled(function)))
+    if not on_dask:
         return LocalPool(model.spec, execution.workers or cores, execution.timeout)
     try:
         from simscreen.execution.dask_backend import DaskBackend
@@ -65,95 +149,33 @@ def start_backend(study: Definition, model: ModelFiles, cores: int) -> Backend:
         raise SimscreenError(f"execution: needs simscreen's extra `dask`, which is not installed ({error}).") from None
 
 
-@contextmanager
-def open_session(study: Definition, results: Path, stage: str, cores: int) -> Iterator[Session]:
-    model, folder, execution = study.model_files, results / "runs", study.config.execution
-    with ExitStack() as stack:
-        storage = Storage(folder, study.factors, model.fingerprint)
-        store = stack.enter_context(storage.writing(stage))
-        manual = None
-        if study.config.model.manual:
-            layout = SheetLayout(study.factors, study.responses, study.deterministic, study.config.encoding)
-            manual = ManualExecutor(layout, results, stage, store, model.fingerprint)
-            manual.collect()
-        if model_versions.note_use(folder, model.fingerprint) and store.fingerprints() and not storage.outcomes():
-            config = shlex.join(map(str, study.config_files[-1:])) or "CONFIG"
-            print(
-                "The model, or how its responses are read, has changed, so its stored runs are not used. If the edit "
-                f"cannot change any output, stop now and run `simscreen keep-runs {config}`.",
-                file=sys.stderr,
-            )
-        progress = ProgressBar(stage)
-        check_unchanged = _watch(model)
+def _pickled(function: Callable[..., Any]) -> bytes:
+    import cloudpickle
 
-        def tick() -> None:
-            storage.tick()
-            check_unchanged()
-
-        def start() -> Dispatcher:
-            backend = stack.enter_context(closing(start_backend(study, model, cores)))
-            return Dispatcher(
-                backend, study.factors, vectorized=model.spec.vectorized, retries=execution.retries, tick=tick
-            )
-
-        on_demand = _OnDemand(start)
-        executor: Executor = manual or on_demand
-        simulator = ModelSimulator(
-            RunTable(study.factors, storage),
-            stage,
-            study.responses,
-            executor,
-            progress=progress,
-            seed=study.config.seed,
-            deterministic=study.deterministic,
-            run_ahead=bool(manual) if execution.run_ahead is None else execution.run_ahead,
-        )
-        try:
-            yield Session(
-                simulator,
-                model.fingerprint,
-                model.notes,
-                lambda: simulator.simulated,
-                lambda: on_demand.dispatcher.retried if on_demand.dispatcher else 0,
-            )
-        except RunsFailed as error:
-            raise SimscreenError(f"{error}\n{_save_failures(error, study, model, folder, stage)}") from None
-        finally:
-            progress.close()
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:  # any object may refuse, in its own way
+        raise SimscreenError(
+            f"execution: the model cannot be sent to worker processes ({error}). Leave out `workers` and `timeout` to "
+            "run it in this process, or put it in a file and use a config."
+        ) from error
 
 
-def _watch(model: ModelFiles) -> Callable[[], None]:
+class _FileWatch:
     """An edit in mid-stage would mix two models under one fingerprint."""
 
-    def stamps() -> list[int | None]:
-        return [path.stat().st_mtime_ns if path.exists() else None for path in model.files.values()]
+    def __init__(self, model: ModelFiles) -> None:
+        self._paths = list(model.files.values())
+        self._original = self._modification_times()
+        self._last_look = time.monotonic()
 
-    original, last_look = stamps(), time.monotonic()
+    def _modification_times(self) -> list[int | None]:
+        return [path.stat().st_mtime_ns if path.exists() else None for path in self._paths]
 
-    def check() -> None:
-        nonlocal last_look
-        if time.monotonic() - last_look > COMMIT_SECONDS:
-            last_look = time.monotonic()
-            for path, before, now in zip(model.files.values(), original, stamps(), strict=True):
-                if before != now:
-                    raise SimscreenError(f"{path}: changed while the study was running. Run the same command again.")
-
-    return check
-
-
-def _save_failures(error: RunsFailed, study: Definition, model: ModelFiles, folder: Path, stage: str) -> str:
-    path = (folder / f"{stage}-failures.json").absolute()
-    failures = [
-        {
-            "inputs": dict(zip(study.factors.names, study.factors.typed(run.values), strict=True)),
-            "seed": run.seed,
-            "error": outcome.error,
-            "error_output": outcome.error_output,
-        }
-        for run, outcome, _ in error.failures
-    ]
-    write_json(path, {"model": asdict(model.spec), "failures": failures})
-    return (
-        f"Every finished run is stored; the {counted(len(failures), 'failed run')} will be tried again next time. "
-        f"To repeat the one above:\n  {shlex.join([sys.executable, '-m', 'simscreen', 'replay', str(path)])}"
-    )
+    def check(self) -> None:
+        if time.monotonic() - self._last_look <= COMMIT_SECONDS:
+            return
+        self._last_look = time.monotonic()
+        for path, before, now in zip(self._paths, self._original, self._modification_times(), strict=True):
+            if before != now:
+                raise SimscreenError(f"{path}: changed while the study was running. Run the same command again.")

@@ -1,8 +1,5 @@
 """The stage `normality`."""
 
-import sys
-from pathlib import Path
-
 from simscreen.artifacts import Place, plain, read_json, write_json
 from simscreen.config.definition import Definition
 from simscreen.records import read_as
@@ -26,10 +23,3 @@ def write(result: Normality, place: Place) -> None:
 def read(place: Place) -> Normality:
     path = place("summary.json")
     return read_as(Normality, read_json(path), path)
-
-
-def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    result = run(study, simulator)
-    write(result, (results / "normality").joinpath)
-    for text in result.warnings:  # now, while stopping still saves runs
-        print(f"Warning: {text}", file=sys.stderr)

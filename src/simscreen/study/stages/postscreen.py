@@ -127,11 +127,3 @@ def _read_coefficients(path: Path) -> list[Coefficient]:
             if row.get(column) == "":
                 row[column] = "nan"
     return read_as(list[Coefficient], rows, path)
-
-
-def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.study.stages import validation
-    from simscreen.study.stages.screening import read_answer
-
-    validated = validation.read((results / "validation").joinpath)
-    write(run(study, simulator, read_answer(results / "screening"), validated), (results / "postscreen").joinpath)

@@ -92,11 +92,3 @@ def _read_effects(path: Path, factor_count: int) -> Findings:
     for name in MEASURES:
         setattr(findings, name, by_factor([float(row.get(name) or "nan") for row in rows]))
     return findings
-
-
-def read_answer(folder: Path) -> Answer:
-    return read(folder.joinpath)
-
-
-def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    write(run(study, simulator), (results / "screening").joinpath)

@@ -1,7 +1,5 @@
 """The stage `validation`."""
 
-from pathlib import Path
-
 from simscreen.artifacts import Place, plain, read_json, write_json
 from simscreen.config.definition import Definition
 from simscreen.records import read_as
@@ -30,11 +28,3 @@ def read(place: Place) -> Validation:
     summary = read_json(summary_path)
     designs = read_as(Designs, read_json(designs_path), designs_path)
     return read_as(Validation, summary | {"designs": designs}, summary_path)
-
-
-def in_folder(study: Definition, results: Path, simulator: Simulator) -> None:
-    from simscreen.study.stages import normality
-    from simscreen.study.stages.screening import read_answer
-
-    noise = normality.read((results / "normality").joinpath)
-    write(run(study, simulator, noise, read_answer(results / "screening")), (results / "validation").joinpath)

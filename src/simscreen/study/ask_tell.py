@@ -1,0 +1,182 @@
+"""Runs as DataFrames, for a caller who runs the simulator: which rows are wanted, and which runs the told rows are."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simscreen.errors import SimscreenError, refuse
+from simscreen.inputs.factors import Factors
+from simscreen.models.outcomes import Outcome, RunFailed, checked_outputs
+from simscreen.runs.identity import Record, Run
+from simscreen.runs.run_folder import unique_titles
+from simscreen.runs.table import Row
+from simscreen.wording import did_you_mean
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Rows may have been through a text file or a spreadsheet, which keep fewer digits.
+_SHARE_OF_RANGE = 1e-6
+_SHARE_OF_VALUE = 1e-9
+
+
+class RunsWanted(Exception):
+    """A stage needs runs that nobody here is to make."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        super().__init__()
+        self.runs = list(runs)
+
+
+class NoExecutor:
+    """Makes no run, and says which are wanted."""
+
+    def execute(self, runs: Sequence[Run], record: Record, optional: int = 0) -> None:
+        raise RunsWanted(runs)
+
+    def spare(self, missing: int) -> int:
+        return 0
+
+
+@dataclass(frozen=True)
+class ToldRow:
+    """`place` names the row in a message."""
+
+    place: str
+    seed: float
+    values: np.ndarray
+    outcome: Outcome
+
+
+class RunFrames:
+    """A frame has a column per factor, `seed`, and once the runs are made a column per response."""
+
+    def __init__(self, factors: Factors, responses: list[str]) -> None:
+        self._factors = factors
+        self._responses = responses
+        titles = unique_titles(["seed"], factors.names, responses)
+        self._factor_titles = titles[1 : 1 + len(factors)]
+        self._response_titles = titles[1 + len(factors) :]
+
+    def of_runs(self, runs: Sequence[Run]) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = [[*self._factors.typed(run.values), run.seed] for run in runs]
+        return pd.DataFrame(rows, columns=[*self._factor_titles, "seed"])
+
+    def of_rows(self, rows: Sequence[Row]) -> "pd.DataFrame":
+        frame = self.of_runs([row.run for row in rows])
+        for name, title in zip(self._responses, self._response_titles, strict=True):
+            frame[title] = [row.outcome.outputs[name] for row in rows]
+        return frame
+
+    def read(self, told: Any) -> list[ToldRow]:
+        frame = self._with_all_columns(told)
+        inputs = frame[self._factor_titles].to_numpy(dtype=object)
+        outputs = frame[self._response_titles].to_numpy(dtype=object)
+        rows = []
+        problems = []
+        for label, seed, settings, results in zip(frame.index, frame["seed"], inputs, outputs, strict=True):
+            place = f"tell(): row {label}"
+            try:
+                outcome = Outcome(checked_outputs(dict(zip(self._responses, results, strict=True)), self._responses))
+            except RunFailed as error:
+                cause = str(error).replace("returned", "has", 1)
+                problems.append(f"{place}: {cause}. Leave out the rows that have no result yet.")
+            else:
+                rows.append(ToldRow(place, _as_number(seed), self._as_values(settings), outcome))
+        refuse(problems)
+        return rows
+
+    def _with_all_columns(self, told: Any) -> "pd.DataFrame":
+        import pandas as pd
+
+        is_one_row = isinstance(told, pd.Series) or (isinstance(told, dict) and np.ndim(told.get("seed", 0)) == 0)
+        try:
+            frame = pd.DataFrame([told] if is_one_row else told).rename(columns=str)
+        except (ValueError, TypeError) as error:
+            raise SimscreenError(f"tell(): needs a DataFrame, a dict or a list of dicts ({error}).") from None
+        needed = [*self._factor_titles, "seed", *self._response_titles]
+        if not len(frame):
+            return pd.DataFrame(columns=needed)
+        single = set(frame.columns[~frame.columns.duplicated(keep=False)])
+        others = single.difference(needed)
+        lacking = [title for title in needed if title not in single]
+        refuse([f"tell(): needs one column '{title}'.{did_you_mean(title, others)}" for title in lacking])
+        return frame
+
+    def _as_values(self, settings: np.ndarray) -> np.ndarray:
+        """As `Factors.decode` gives them, with NaN for whatever the factor cannot be."""
+        values = np.array([_as_number(setting) for setting in settings])
+        for position, labels in self._factors.labels.items():
+            values[position] = _level_of(settings[position], labels)
+        return values
+
+
+def _as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _level_of(value: Any, labels: Sequence[Any]) -> float:
+    """A text file turns the label 7 into '7', or '7' into 7."""
+    same = [level for level, label in enumerate(labels) if str(label) == str(value)]
+    equal = [level for level, label in enumerate(labels) if _as_number(label) == _as_number(value)]
+    return next(iter(same or equal), math.nan)
+
+
+class AskedRuns:
+    """The runs that a caller may tell of, each with the stage that wants it."""
+
+    def __init__(self, factors: Factors) -> None:
+        self._factors = factors
+        self._by_seed: dict[float, dict[bytes, tuple[str, Run]]] = {}
+
+    def add(self, runs: Iterable[tuple[str, Run]]) -> None:
+        for stage, run in runs:
+            self._by_seed.setdefault(run.seed, {}).setdefault(run.key, (stage, run))
+
+    def find(self, row: ToldRow) -> tuple[str, Run] | None:
+        """The run with the row's seed and, but for lost digits, its inputs."""
+        candidates = list(self._by_seed.get(row.seed, {}).values())
+        if not candidates:
+            return None
+        gaps = self._gaps(row, np.array([run.values for _, run in candidates])).max(axis=1)
+        return candidates[int(gaps.argmin())] if gaps.min() <= 1 else None
+
+    def why_not_found(self, row: ToldRow) -> str:
+        candidates = [run for _, run in self._by_seed.get(row.seed, {}).values()]
+        if not candidates:
+            return f"{row.place}: was not asked for: no run has its seed. Keep the column `seed` as ask() gave it."
+        differs = self._gaps(row, np.array([run.values for run in candidates])) > 1
+        nearest = int(differs.sum(axis=1).argmin())
+        factor = int(differs[nearest].argmax())
+        expected = self._factors.typed(candidates[nearest].values)[factor]
+        return (
+            f"{row.place}: was not asked for. The nearest run that was has {self._factors.names[factor]} = {expected}. "
+            "Keep the factors' columns as ask() gave them, with all their digits."
+        )
+
+    def _gaps(self, row: ToldRow, asked: np.ndarray) -> np.ndarray:
+        """Per run and factor, the difference from the row in units of what lost digits could cause."""
+        factors = self._factors
+        span = np.where(factors.log, np.abs(asked), np.abs(factors.high - factors.low))
+        tolerance = _SHARE_OF_RANGE * span + _SHARE_OF_VALUE * np.abs(asked)
+        return np.nan_to_num(np.abs(asked - row.values) / tolerance, nan=np.inf)
+
+
+def disagreement(row: ToldRow, before: Outcome | None) -> str | None:
+    """Why the row cannot be the run that was told before, if it cannot."""
+    for name, value in row.outcome.outputs.items():
+        earlier = before.outputs.get(name, value) if before else value
+        if not math.isclose(value, earlier, rel_tol=_SHARE_OF_VALUE):
+            return (
+                f"{row.place}: has {name} = {value!r}, but this run was told before with {earlier!r}. "
+                "To correct it, pass `replace=True`."
+            )
+    return None

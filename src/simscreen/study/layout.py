@@ -1,0 +1,88 @@
+"""Where a study's files lie. The Snakefile imports this, so it must stay light."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from simscreen.artifacts import Place, read_json, write_bytes, write_json
+from simscreen.config.definition import Definition
+from simscreen.errors import SimscreenError
+from simscreen.inputs.editions import EDITIONS, FIRST, LATEST, Edition
+from simscreen.runs.run_folder import store_paths
+
+OUTPUTS = {
+    "normality": ["summary.json"],
+    "screening": ["summary.json", "effects.csv", "steps.csv", "factors.json"],
+    "validation": ["summary.json", "designs.json"],
+    "postscreen": ["summary.json", "metamodels.json", "coefficients.csv"],
+}
+COST = "cost.json"  # apart from the results, which are the same on every machine
+USED_RUNS = "runs.csv"
+REPORT = "report.html"
+FIGURES = "figures"
+MANIFEST = "manifest.json"
+ARCHIVE = "archive.zip"
+STUDY_RECORD = "study.json"
+
+
+def files_of(stage: str) -> list[str]:
+    """All that a stage writes, by its name within the results folder."""
+    if stage == "report":
+        return [REPORT, FIGURES, MANIFEST]
+    if stage == "archive":
+        return [ARCHIVE]
+    return [f"{stage}/{name}" for name in (*OUTPUTS[stage], COST, USED_RUNS)]
+
+
+def stamp_name(stage: str, digests: Mapping[str, str]) -> str:
+    """An empty file named by the stage's digest. Snakemake's own record of parameters does not travel with results/."""
+    return f".stamps/{stage}-{digests.get(stage, digests['postscreen'])}"
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    """`elsewhere` has the files that the workflow wants in another place, such as a storage provider's.
+
+    The run stores always stay under `root`: they are no output of any rule, since Snakemake deletes outputs.
+    """
+
+    root: Path
+    elsewhere: Mapping[str, Path] = field(default_factory=dict)
+
+    @property
+    def runs(self) -> Path:
+        return self.root / "runs"
+
+    def path(self, name: str) -> Path:
+        return self.elsewhere.get(name, self.root / name)
+
+    def place(self, stage: str) -> Place:
+        return lambda name: self.path(f"{stage}/{name}")
+
+    def clear_stamps(self, stage: str, digests: Mapping[str, str]) -> None:
+        for stamp in self.path(stamp_name(stage, digests)).parent.glob(f"{stage}-*"):
+            stamp.unlink()
+
+    def stamp(self, stage: str, digests: Mapping[str, str]) -> None:
+        write_bytes(self.path(stamp_name(stage, digests)), b"")
+
+    def with_its_edition(self, definition: Definition) -> Definition:
+        """A config that names no edition keeps the one that its study started in."""
+        return definition if definition.config.edition else replace(definition, edition=self.edition())
+
+    def edition(self) -> Edition:
+        """The edition that this folder's study is in. Release 1 left no record of one."""
+        record = self.runs / STUDY_RECORD
+        if not record.exists():
+            has_begun = store_paths(self.runs) or any(self.root.glob("*/summary.json"))
+            return FIRST if has_begun else LATEST
+        number = read_json(record).get("edition")
+        if not isinstance(number, int) or number not in EDITIONS:
+            raise SimscreenError(f"{record}: names edition {number}, which this simscreen lacks. Upgrade simscreen.")
+        return EDITIONS[number]
+
+    def keep_edition(self, edition: Edition) -> None:
+        """The record lies with the runs, since it is what keeps them in use."""
+        record = self.runs / STUDY_RECORD
+        if not record.exists() or self.edition() != edition:
+            write_json(record, {"edition": edition.number})

@@ -1,0 +1,130 @@
+"""What a study gives back."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simscreen.artifacts import plain, write_bytes
+from simscreen.config.config import Config
+from simscreen.errors import SimscreenError
+from simscreen.report.terminal import summary_lines
+from simscreen.screening.answer import Answer
+from simscreen.study.results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """What `Study.run` and `simscreen.load` return. Printed, or shown in a notebook, it gives its summary.
+
+    Attributes
+    ----------
+    important, undecided : list of str
+        Factor names, in the table's order.
+    effects : DataFrame
+        The columns of ``screening/effects.csv``.
+    verdict : str or None
+        ``pass``, ``caution`` or ``reject``; None before validation.
+    suspects : list of str
+        Dropped factors that validation found to matter.
+    optimum : dict or None
+        As in ``postscreen/summary.json``; None without a goal.
+    runs : int
+        The distinct runs of all stages so far.
+    warnings : list of str
+        What you should know before you rely on the answer.
+    """
+
+    def __init__(self, results: Results, config: Config | None, notes: list[str]) -> None:
+        self.stages = results
+        self._config = config
+        self._notes = notes
+
+    @property
+    def _answer(self) -> Answer:
+        if self.stages.screening is None:
+            raise SimscreenError("This study has not been screened yet: call run('screen'), or run().")
+        return self.stages.screening
+
+    @property
+    def important(self) -> list[str]:
+        return self._answer.important
+
+    @property
+    def undecided(self) -> list[str]:
+        return self._answer.undecided
+
+    @cached_property
+    def effects(self) -> "pd.DataFrame":
+        return self._answer.effects.copy()
+
+    @property
+    def verdict(self) -> str | None:
+        return str(self.stages.validation.verdict) if self.stages.validation else None
+
+    @property
+    def suspects(self) -> list[str]:
+        return list(self.stages.validation.suspects) if self.stages.validation else []
+
+    @property
+    def optimum(self) -> dict[str, Any] | None:
+        return plain(self.stages.postscreen.optimum) if self.stages.postscreen else None
+
+    @property
+    def runs(self) -> int:
+        return self.stages.runs
+
+    @property
+    def warnings(self) -> list[str]:
+        stages = self.stages
+        sources = (stages.normality, stages.screening, stages.postscreen, *stages.costs.values())
+        return list(dict.fromkeys(text for source in sources if source for text in source.warnings))
+
+    def predict(self, inputs: Any) -> "pd.DataFrame":
+        """The simulator's mean response at new inputs, with a 95% interval.
+
+        Parameters
+        ----------
+        inputs
+            A DataFrame, a dict, a list of dicts or a table's path, in the user's units. Every important factor
+            must be given. The others are taken to be at their centre.
+
+        Returns
+        -------
+        DataFrame
+            Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. Then ``outside_bounds``, which also
+            raises a warning.
+        """
+        from simscreen.metamodel.prediction import predict
+
+        if self.stages.postscreen is None:
+            raise SimscreenError("predict(): this study has no metamodels yet. Call run() without a target.")
+        encoding = self._config.encoding if self._config else None
+        return predict(self.stages.postscreen, inputs, rejected=self.verdict == "reject", encoding=encoding)
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the report, which is one HTML file, and return its path."""
+        from simscreen.report.page import render
+
+        if self.stages.validation is None:
+            raise SimscreenError("report(): needs a validated study. Call run('validate'), or run().")
+        if self._config is None:
+            raise SimscreenError("report(): this study's folder has no manifest.json. Run the study to its end.")
+        page, _ = render(self.stages.content(self._config, self._notes))
+        write_bytes(Path(path), page.encode())
+        return Path(path)
+
+    def __repr__(self) -> str:
+        return "\n".join(summary_lines(*self._for_summary()))
+
+    def _repr_html_(self) -> str:
+        from simscreen.report.notebook import summary_html
+
+        return summary_html(*self._for_summary(), self.runs)
+
+    def _for_summary(self) -> tuple[Any, Any, Any, Any, list[str]]:
+        stages = self.stages
+        notes = [f"Warning: {text}" for cost in stages.costs.values() for text in cost.warnings] + self._notes
+        return stages.normality, stages.screening, stages.validation, stages.postscreen, notes

@@ -1,0 +1,354 @@
+"""The study: the one object that runs the stages."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from simscreen.config.definition import Definition
+from simscreen.errors import ModelFailed, SimscreenError, refuse
+from simscreen.execution.failures import RunsFailed
+from simscreen.models.outcomes import Outcome
+from simscreen.report.costs import Cost
+from simscreen.runs import model_versions
+from simscreen.runs.identity import Executor, Run, RunId
+from simscreen.runs.storage import Storage
+from simscreen.runs.table import STAGES, RunTable
+from simscreen.simulation.progress import Progress, ProgressBar
+from simscreen.study import failed_runs
+from simscreen.study.ask_tell import AskedRuns, NoExecutor, RunFrames, RunsWanted, ToldRow, disagreement
+from simscreen.study.digests import stage_digests
+from simscreen.study.layout import ResultsFolder
+from simscreen.study.result import Result
+from simscreen.study.results import Results, read_used_runs
+from simscreen.study.session import Session, open_session
+from simscreen.study.targets import stage_of
+from simscreen.wording import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUIET_SECONDS = 2.0  # a model in the caller's process is often done before a progress bar is of use
+
+
+class Study:
+    """Finds the important factors of a simulator, tests that answer, and fits metamodels.
+
+    Parameters
+    ----------
+    simulate
+        ``simulate(inputs: dict, seed: int)`` returns a dict of responses, or a number if there is one. With None, you
+        run the simulator yourself, through `ask` and `tell`.
+    factors
+        The path of a factor table, a DataFrame with the same columns, or a SALib ``problem`` dict.
+    responses
+        A list of names, or each name's keys as in the config: ``{"y": {"delta0": 2, "delta1": 4}}``.
+    seed
+        All designs and simulation seeds follow from it.
+    deterministic
+        Whether the same inputs always give the same outputs.
+    vectorized
+        Whether `simulate` takes a DataFrame of runs and an array of seeds, and returns arrays.
+    folder
+        Makes the runs durable, and receives the usual artifacts. Without it, nothing is written.
+    **config
+        Any other top-level key of the config, such as ``screening={"method": "sparse"}``.
+
+    Examples
+    --------
+    >>> result = Study(simulate, "factors.csv", ["cost"]).run()  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        simulate: Callable[..., Any] | None,
+        factors: Any,
+        responses: Mapping[str, Mapping[str, Any] | None] | Sequence[str],
+        seed: int = 1,
+        deterministic: bool = False,
+        vectorized: bool = False,
+        folder: str | os.PathLike[str] | None = None,
+        **config: Any,
+    ) -> None:
+        root = None if folder is None else Path(folder).expanduser().absolute()
+        keys = {"responses": responses, "seed": seed, **config}
+        definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "Study()", root)
+        self._set_up(
+            definition, ResultsFolder(root) if root else None, lambda stage: ProgressBar(stage, _QUIET_SECONDS)
+        )
+
+    @classmethod
+    def from_config(cls, path: str | os.PathLike[str]) -> Self:
+        """The study of a config file. As with the commands, results go to results/<name>/."""
+        definition = Definition.from_files([Path(path)])
+        return cls.of(definition, ResultsFolder(definition.config.results.absolute()))
+
+    @classmethod
+    def of(
+        cls,
+        definition: Definition,
+        folder: ResultsFolder | None,
+        *,
+        cores: int = 1,
+        progress: Callable[[str], Progress] = ProgressBar,
+    ) -> Self:
+        """Internal: for the workflow's jobs and the commands."""
+        study = cls.__new__(cls)
+        study._set_up(definition, folder, progress, cores)
+        return study
+
+    def _set_up(
+        self, definition: Definition, folder: ResultsFolder | None, progress: Callable[[str], Progress], cores: int = 1
+    ) -> None:
+        if folder:
+            definition = folder.with_its_edition(definition)
+        definition.check_method()
+        self.definition = definition
+        self._folder = folder
+        self._progress = progress
+        self._cores = cores
+        storage = Storage(folder.runs, definition.factors, definition.fingerprint) if folder else None
+        self._table = RunTable(definition.factors, storage)
+        self._digests = stage_digests(definition, folder.root) if folder else {}
+        self._results = Results()
+        self._asked: dict[RunId, tuple[str, Run]] = {}
+
+    def __repr__(self) -> str:
+        factors = counted(len(self.definition.factors), "factor")
+        return f"Study({factors}, responses={self.definition.responses}, runs={self._table.count()})"
+
+    def run(self, target: str = "report") -> Result:
+        """Run the stages up to `target`, making only the runs that are not yet known.
+
+        Parameters
+        ----------
+        target
+            ``normality``, ``screen``, ``validate``, ``postscreen``, ``report`` or ``archive``. A study without a
+            folder writes no report until you call `Result.report`.
+
+        Raises
+        ------
+        SimscreenError
+            For bad input, and when a run fails. The error then has the model's exception as its cause, and the
+            finished runs as its `runs`. They are not made again.
+        """
+        last = stage_of(target)
+        if last == "archive" and not self._folder:
+            raise SimscreenError("run('archive'): needs a study that has a `folder`.")
+        self._notice_changes()
+        by_caller = self.definition.given_model and not self.definition.given_model.function
+        try:
+            self._run_until(last if last in STAGES else STAGES[-1], NoExecutor() if by_caller else None)
+        except RunsWanted as wanted:
+            raise SimscreenError(
+                f"This study has no model, and still needs {counted(len(wanted.runs), 'run')} or more. "
+                "Call ask() and tell() until ask() gives no rows."
+            ) from None
+        if self._folder and last in ("report", "archive"):
+            self.write("report")
+        if last == "archive":
+            self.write("archive")
+        return self.result
+
+    def ask(self) -> "pd.DataFrame":
+        """The runs that are wanted next: a column per factor, and `seed`. It has no rows once the study has all.
+
+        Asking again gives the same rows, less those that you have told of since.
+        """
+        self._notice_changes()
+        stage, runs = self._wanted()
+        self._asked |= {run.id: (stage, run) for run in runs}
+        if runs and (storage := self._table.storage):
+            with storage.writing(stage) as store:
+                store.add_requests(storage.fingerprint, {run.name(storage.fingerprint): run for run in runs})
+        return self._frames.of_runs(runs)
+
+    def tell(self, rows: "pd.DataFrame", *, replace: bool = False) -> None:
+        """Hand in results: some or all rows of `ask`, in any order, with a further column per response.
+
+        A row may be told twice. If any row is refused, none is taken.
+
+        Parameters
+        ----------
+        replace
+            Whether other responses for a run that was told before are a correction, rather than a mistake.
+        """
+        self._notice_changes()
+        told = self._frames.read(rows)
+        matches = self._match(told)
+        outcomes: dict[RunId, Outcome] = {}
+        problems = []
+        for row, (_, run) in zip(told, matches, strict=True):
+            known = self._table.find(run.id)
+            conflict = disagreement(row, outcomes.get(run.id) or (None if replace else known))
+            if conflict:
+                problems.append(conflict)
+            elif not known or known.outputs.keys() < row.outcome.outputs.keys() or disagreement(row, known):
+                outcomes[run.id] = row.outcome
+        refuse(problems)
+        if any(self._table.find(run) for run in outcomes):
+            self._results = Results()
+        self._table.record_all([(stage, run, outcomes[run.id]) for stage, run in matches if run.id in outcomes])
+
+    def keep_runs(self) -> int:
+        """Declare the last edit of the model harmless. Returns the number of stored runs that then serve again."""
+        if not self._folder:
+            raise SimscreenError("keep_runs(): needs a study that has a `folder`.")
+        self._notice_changes()
+        return model_versions.declare_harmless(self._folder.runs, self.definition.fingerprint)
+
+    # What follows is internal.
+
+    @property
+    def result(self) -> Result:
+        return Result(self._results, self.definition.config, self.definition.edition_notes)
+
+    @property
+    def _frames(self) -> RunFrames:
+        return RunFrames(self.definition.factors, self.definition.responses)
+
+    def read_stages_before(self, stage: str) -> None:
+        """For a job that runs one stage, in a process of its own."""
+        assert self._folder
+        earlier = STAGES[: STAGES.index(stage)] if stage in STAGES else STAGES
+        self._results = Results.read(earlier, self._folder)
+        for name in earlier:
+            self._table.note_use(name, read_used_runs(name, self._folder))
+
+    def run_stage(self, stage: str, executor: Executor | None = None) -> None:
+        """One stage, from the results of those before it. Its runs go to `executor`, or where the config says."""
+        if stage == "postscreen" and self._stops_after_validation:
+            raise SimscreenError(self._rejection())
+        start = time.perf_counter()
+        self._results = self._results.before(stage)
+        if self._folder:
+            self._folder.clear_stamps(stage, self._digests)
+        try:
+            with self.session(stage, executor) as session:
+                results = self._results.with_stage(stage, self.definition, session.simulator)
+        except RunsFailed as error:
+            raise self._stopped_by(error, stage) from error.failures[0].outcome.exception
+        cost = self._cost(stage, session, time.perf_counter() - start)
+        self._results = replace(results, costs=results.costs | {stage: cost}, runs=self._table.count())
+        if self._folder:
+            self._results.write(stage, self._table.used_by(stage), self._folder)
+            self._folder.stamp(stage, self._digests)
+        if stage == "normality" and results.normality:
+            for text in results.normality.warnings:  # now, while stopping still saves runs
+                print(f"Warning: {text}", file=sys.stderr)
+
+    def session(self, stage: str, executor: Executor | None = None) -> AbstractContextManager[Session]:
+        if self._folder:
+            self._folder.keep_edition(self.definition.edition)
+        progress = Progress() if isinstance(executor, NoExecutor) else self._progress(stage)
+        return open_session(
+            self.definition, self._table, stage, cores=self._cores, progress=progress, executor=executor
+        )
+
+    def write(self, target: str) -> None:
+        """The report with its manifest, or the archive."""
+        from simscreen.study.archive import write_archive
+        from simscreen.study.reporting import write_manifest, write_report
+
+        assert self._folder
+        self._folder.clear_stamps(target, self._digests)
+        if target == "report":
+            write_report(self._results.content(self.definition.config, self.definition.edition_notes), self._folder)
+            write_manifest(self.definition, self._folder)
+        else:
+            write_archive(self.definition, self._folder)
+        self._folder.stamp(target, self._digests)
+
+    def _run_until(self, last: str, executor: Executor | None) -> None:
+        for stage in STAGES[: STAGES.index(last) + 1]:
+            if stage not in self._results.costs:
+                self.run_stage(stage, executor)
+
+    def _cost(self, stage: str, session: Session, wall_seconds: float) -> Cost:
+        simulator = session.simulator
+        cost = Cost(simulator.runs, simulator.simulated, simulator.seconds, wall_seconds)
+        if session.retried:
+            cost.warnings.append(
+                f"In {stage}, {counted(session.retried, 'failed attempt')} at a run had to be repeated."
+            )
+        if not self._folder:
+            return cost
+        warnings = self.definition.model_notes + cost.warnings
+        return replace(cost, fingerprint=self.definition.fingerprint, digests=self._digests, warnings=warnings)
+
+    def _notice_changes(self) -> None:
+        """Between two calls, the user may edit the model's files, the factor table or a sheet of manual runs."""
+        if self._folder and not self.definition.given_model:
+            definition = self.definition.read_again()
+            if stage_digests(definition, self._folder.root) != self._digests:
+                self._set_up(definition, self._folder, self._progress, self._cores)
+
+    @property
+    def _stops_after_validation(self) -> bool:
+        validation = self._results.validation
+        return bool(
+            validation and validation.verdict == "reject" and self.definition.config.validation.on_reject == "stop"
+        )
+
+    def _rejection(self) -> str:
+        last_line = "The study stops here, as `on_reject: stop` asks."
+        if self._folder:
+            page = self._folder.root / "validation" / "rejected.html"
+            self.result.report(page)
+            last_line += f" Report: {page}"
+        return f"{self.result}\n{last_line}"
+
+    def _stopped_by(self, error: RunsFailed, stage: str) -> ModelFailed:
+        finished = list(self._table.rows())
+        for failure in error.failures:
+            self._table.record(failure.run, failure.outcome)
+        if self._folder and not self.definition.given_model:
+            advice = failed_runs.save_for_replay(error, self.definition, self._folder.runs, stage)
+        else:
+            advice = failed_runs.how_to_go_on(len(finished))
+        return ModelFailed(f"{error}\n{advice}", self, lambda: self._frames.of_rows(finished))
+
+    def _wanted(self) -> tuple[str, list[Run]]:
+        """The first stage that lacks runs, and those runs."""
+        for stage in STAGES:
+            if stage == "postscreen" and self._stops_after_validation:
+                break
+            try:
+                self._run_until(stage, NoExecutor())
+            except RunsWanted as wanted:
+                return stage, wanted.runs
+        return STAGES[-1], []
+
+    def _match(self, told: list[ToldRow]) -> list[tuple[str, Run]]:
+        """Each row's run, and its stage."""
+        asked = AskedRuns(self.definition.factors)
+        asked.add(self._asked.values())
+        matches = [asked.find(row) for row in told]
+        if self._table.storage:
+            self._table.reload()
+            if not all(matches):
+                asked.add(self._table.storage.requested())
+                matches = [asked.find(row) for row in told]
+        if not all(matches):
+            matches = self._match_by_replay(told, asked)
+        refuse([asked.why_not_found(row) for row, match in zip(told, matches, strict=True) if not match])
+        return [match for match in matches if match]
+
+    def _match_by_replay(self, told: list[ToldRow], asked: AskedRuns) -> list[tuple[str, Run] | None]:
+        """The rows may come from an earlier Python session, and from several batches: ask again, on a copy."""
+        trial = Study.of(self.definition, None)
+        trial._table = self._table.in_memory()
+        matches: list[tuple[str, Run] | None] = [None] * len(told)
+        while True:
+            stage, wanted = trial._wanted()
+            asked.add((stage, run) for run in wanted)
+            asked.add((row.stage, row.run) for row in trial._table.rows())
+            matches = [match or asked.find(row) for row, match in zip(told, matches, strict=True)]
+            answers = {match[1].id: row.outcome for row, match in zip(told, matches, strict=True) if match}
+            if all(matches) or not wanted or any(run.id not in answers for run in wanted):
+                return matches
+            trial._table.record_all([(stage, run, answers[run.id]) for run in wanted])
