@@ -125,7 +125,9 @@ def test_workers_can_run_a_function(reference):
 
 def test_an_edited_model_gets_no_stale_runs(tmp_path):
     def screened(name):
-        study = Study(lambda x, seed: 9 * x[name], factor_frame(8), {"y": {"delta1": 4}}, 1, True, folder=tmp_path / "f")
+        study = Study(
+            lambda x, seed: 9 * x[name], factor_frame(8), {"y": {"delta1": 4}}, 1, True, folder=tmp_path / "f"
+        )
         return study.run("screen").important
 
     assert [screened("x1"), screened("x2")] == [["x1"], ["x2"]]

@@ -3,7 +3,10 @@ import shutil
 import sys
 
 import pytest
-from helpers import ROOT, artifacts, calls, edit_config, finish, snakemake, summary, write_study
+from helpers import ROOT, artifacts, calls, edit_config, finish, snakemake, stored, summary, write_study
+
+import simscreen
+from simscreen.study.reproduce import reproduce
 
 
 def jobs(output):
@@ -66,11 +69,26 @@ def test_on_reject_stop(tmp_path):
     assert not (results / "postscreen/summary.json").exists()
 
 
-def test_as_a_module(tmp_path):
+@pytest.mark.parametrize("prefix", ["", "nested/here"])
+def test_as_a_module(tmp_path, prefix):
     write_study(tmp_path / "config")
     (tmp_path / "Snakefile").write_text(
         'configfile: "config/study.yaml"\n'
         f'module sim:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: config\n'
-        "use rule * from sim as sim_*\n"
+        + (f'    prefix: "{prefix}"\n' if prefix else "")
+        + "use rule * from sim as sim_*\n"
     )
     assert "x3, x7" in finish([sys.executable, "-m", "snakemake", "sim_screen", "--cores", "1"], tmp_path)
+    assert [path.parents[1] for path in tmp_path.rglob("screening.sqlite")] == [tmp_path / prefix / "results/s"]
+    assert summary(tmp_path / prefix / "results/s", "screening")["important"] == ["x3", "x7"]
+
+
+@pytest.mark.skipif(not shutil.which("rsync"), reason="the storage plugin needs rsync")
+def test_with_a_storage_provider(tmp_path):
+    config = write_study(tmp_path / "study")
+    storage = ["--default-storage-provider", "fs", "--default-storage-prefix", tmp_path / "remote"]
+    snakemake(config, "archive", *storage)
+    results = tmp_path / "remote/results/s"
+    assert simscreen.load(results).important == ["x3", "x7"]
+    assert reproduce(results / "archive.zip", tmp_path / "again").differences == []
+    assert len(stored(tmp_path / "study/results/s")) == len(calls(tmp_path / "study"))
