@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from simscreen.screening.bifurcation import group_tests
-from simscreen.screening.bifurcation.group_tests import Sample, Target, sequential_constants
+from simscreen.screening.bifurcation.group_tests import Sample, Target
+from simscreen.screening.bifurcation.sequential_constants import sequential_constants
 
 
 @pytest.mark.parametrize(
