@@ -4,170 +4,204 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import gammaln
 
 from simscreen.screening.regression.decisions import Estimates
+from simscreen.screening.regression.least_squares import column_products
+from simscreen.screening.regression.message_passing import posterior_effects
 
 MAX_TERMS = 400
 _RIDGE = 1e-9  # a short design can hold the same column twice
-_MESSAGE_ROUNDS = 40
-_CLEAR_T = 3.0
-_STEP = 0.7  # undamped message passing oscillates on few rows
-# The share of a column's sum of squares that is put down to luck, and the t above the bar at which none is.
-_LUCK, _BEYOND_LUCK = 0.6, 2.0
+_STEPWISE_ROUNDS = 6
+_COMMON_EFFECT_T = 3.0  # the t statistic at which a common effect is taken as real
+# The correction for selection bias, set by simulation: see `_selection_bias`.
+_LARGEST_BIAS_SHARE = 0.6
+_T_EXCESS_WITHOUT_BIAS = 2.0
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """Least squares on the columns in `terms`."""
+    """Least squares on some columns X. `inverse` is (X'X)^-1."""
 
-    terms: np.ndarray
     coefficients: np.ndarray
     inverse: np.ndarray
     residuals: np.ndarray
 
+    @property
+    def residual_squares(self) -> float:
+        return float(self.residuals @ self.residuals)
+
 
 class SparseRegression:
-    """Regression of `y` on the few columns of a ±1 design that the evidence supports.
+    """Regression of `y` on the few columns of a ±1 design that the evidence supports. Those are its *terms*.
 
     `rounding` is the size of an error that is no more than floating-point noise. `always` lists columns
-    that are known to matter.
+    that are known to matter; they come first in every set of terms.
     """
 
     def __init__(self, design: np.ndarray, y: np.ndarray, rounding: float, always: np.ndarray) -> None:
-        self._design, self._y, self._always = design, y, always
+        self._design = design
+        self._y = y
+        self._always = always
         self._rows, self._columns = design.shape
-        self._least_squares = max(self._rows * rounding**2, 1e-16 * float(y @ y), 1e-300)
-        self._most_terms = min(len(always) + min((self._rows - len(always)) // 2, MAX_TERMS), self._columns)
+        # No residual sum of squares is believed to be smaller than this.
+        self._rounding_squares = max(self._rows * rounding**2, 1e-16 * float(y @ y), 1e-300)
+        most_free_terms = min((self._rows - len(always)) // 2, MAX_TERMS)
+        self._most_terms = min(len(always) + most_free_terms, self._columns)
 
     def select(self, start: np.ndarray) -> np.ndarray:
-        """The best set of columns found from `start` and from message passing."""
-        best_score, best = -np.inf, self._always
-        for terms in (start, self._by_message_passing()):
-            score = -np.inf
-            for _ in range(6):
-                new_score, terms = self._pruned(self._extended(terms))
-                if new_score > best_score:
-                    best_score, best = new_score, terms
-                if new_score < score + 1e-6:
+        """The terms with the largest `_log_evidence` that a stepwise search finds.
+
+        The search adds and removes columns in turn. It begins once at `start`, and once at the proposal of
+        message passing.
+        """
+        best_terms = self._always
+        best_evidence = -np.inf
+        for terms in (start, self._proposed_by_message_passing()):
+            last_evidence = -np.inf
+            for _ in range(_STEPWISE_ROUNDS):
+                evidence, terms = self._eliminate_backward(self._add_forward(terms))
+                if evidence > best_evidence:
+                    best_terms = terms
+                    best_evidence = evidence
+                if evidence < last_evidence + 1e-6:
                     break
-                score = new_score
-        return best
+                last_evidence = evidence
+        return best_terms
 
     def estimates(self, terms: np.ndarray) -> Estimates:
-        """Each effect as least squares would give it with that factor added to `terms`."""
+        """Each effect as least squares would give it with that factor added to `terms`.
+
+        With r the residuals of the terms, and d_j the sum of squares of column j that the other terms leave
+        unexplained,
+
+            effect_j = x_j'r / d_j    (a term keeps its coefficient)
+            error_j = sqrt(s^2 / d_j),    s^2 = (r'r + selection bias) / (rows - terms)
+
+        References
+        ----------
+        .. [1] Frisch and Waugh (1933), Econometrica 1(4), 387-401, for adding one column to a regression.
+        """
         fit = self._fit(terms)
         degrees = self._rows - len(terms)
         overlap = self._design[:, terms].T @ self._design
-        own_part = self._rows - np.einsum("ij,ij->j", overlap, fit.inverse @ overlap)
-        own_part = np.maximum(own_part, 1e-9)
-        effect = self._correlations(fit.residuals) / own_part
-        effect[terms], own_part[terms] = fit.coefficients, 1 / np.diag(fit.inverse)
-        squares = max(float(fit.residuals @ fit.residuals), self._least_squares)
-        # A column that barely got in was helped by luck, so what it explains counts as noise again.
-        explained = (fit.coefficients**2 * own_part[terms])[len(self._always) :]
-        margin = np.sqrt(explained * degrees / squares) - math.sqrt(2 * math.log(self._columns + 1))
-        squares += float(explained @ np.clip(_LUCK * (1 - margin / _BEYOND_LUCK), 0, _LUCK))
-        return Estimates(effect, np.sqrt(squares / degrees / own_part), degrees)
+        unexplained = self._rows - np.einsum("ij,ij->j", overlap, fit.inverse @ overlap)
+        unexplained = np.maximum(unexplained, 1e-9)
+        effect = column_products(self._design, fit.residuals) / unexplained
+        effect[terms] = fit.coefficients
+        unexplained[terms] = 1 / np.diag(fit.inverse)
+
+        squares = max(fit.residual_squares, self._rounding_squares)
+        term_squares = fit.coefficients**2 * unexplained[terms]
+        squares += self._selection_bias(term_squares[len(self._always) :], squares, degrees)
+        return Estimates(effect, np.sqrt(squares / degrees / unexplained), degrees)
 
     def common_size(self, terms: np.ndarray, signs: np.ndarray) -> float:
-        """The mean effect of the columns outside `terms` in the direction of `signs`, if it is clearly positive."""
-        summed = self._design @ signs.astype(np.float32)
-        fit, columns = self._fit(terms), self._design[:, terms]
-        own = summed - columns @ (fit.inverse @ (columns.T @ summed))
-        explained = float(own @ fit.residuals) ** 2 / max(float(own @ own), 1.0)
-        noise = (float(fit.residuals @ fit.residuals) - explained) / max(self._rows - len(terms) - 1, 1)
-        clear = own @ fit.residuals > 0 and explained > _CLEAR_T**2 * max(noise, self._least_squares)
-        return float(own @ fit.residuals / (own @ own)) if clear else 0.0
+        """The mean effect of the columns outside `terms` in the direction of `signs`; zero unless clearly positive.
 
-    def _correlations(self, residuals: np.ndarray) -> np.ndarray:
-        scale = float(np.abs(residuals).max()) or 1.0  # the design is in single precision
-        return ((residuals / scale).astype(np.float32) @ self._design).astype(float) * scale
+        It is the coefficient z'r / z'z of one further regressor: z is X signs, less what the terms explain of it.
+        """
+        fit = self._fit(terms)
+        columns = self._design[:, terms]
+        signed_sum = self._design @ signs.astype(np.float32)
+        regressor = signed_sum - columns @ (fit.inverse @ (columns.T @ signed_sum))
+        product = float(regressor @ fit.residuals)
+        regressor_squares = float(regressor @ regressor)
+        explained = product**2 / max(regressor_squares, 1.0)
+        noise_variance = (fit.residual_squares - explained) / max(self._rows - len(terms) - 1, 1)
+        significant = explained > _COMMON_EFFECT_T**2 * max(noise_variance, self._rounding_squares)
+        return product / regressor_squares if product > 0 and significant else 0.0
+
+    def _selection_bias(self, term_squares: np.ndarray, residual_squares: float, degrees: int) -> float:
+        """By how much choosing the best of K columns has made the residual sum of squares too small.
+
+        The largest t among K null columns is about sqrt(2 log K). A term at or below that was helped by chance,
+        so 60% of the squares that it explains count as noise again. That share falls to zero at a t larger by 2.
+        This rule is simscreen's, and rests on simulation.
+        """
+        t_statistics = np.sqrt(term_squares * degrees / residual_squares)
+        excess = t_statistics - math.sqrt(2 * math.log(self._columns + 1))
+        shares = np.clip(_LARGEST_BIAS_SHARE * (1 - excess / _T_EXCESS_WITHOUT_BIAS), 0, _LARGEST_BIAS_SHARE)
+        return float(term_squares @ shares)
 
     def _fit(self, terms: np.ndarray) -> _Fit:
         columns = self._design[:, terms].astype(float)
         inverse = np.linalg.inv(columns.T @ columns + _RIDGE * np.eye(len(terms)))
         coefficients = inverse @ (columns.T @ self._y)
-        return _Fit(terms, coefficients, inverse, self._y - columns @ coefficients)
+        return _Fit(coefficients, inverse, self._y - columns @ coefficients)
 
-    def _extended(self, terms: np.ndarray) -> np.ndarray:
-        """Go well past the columns that look useful: with many effects, none stands out until most are in."""
-        terms = np.concatenate([self._always, terms[~np.isin(terms, self._always)]])[: self._most_terms]
-        depth = min(self._most_terms, 2 * len(terms) + 20)
-        while len(terms) < depth:
-            strength = np.abs(self._correlations(self._fit(terms).residuals))
+    def _add_forward(self, terms: np.ndarray) -> np.ndarray:
+        """Add the columns that correlate most with the residuals, a few at a time.
+
+        Go well past those that look useful: with many effects, none stands out until most are in.
+        """
+        free_terms = terms[~np.isin(terms, self._always)]
+        terms = np.concatenate([self._always, free_terms])[: self._most_terms]
+        goal = min(self._most_terms, 2 * len(terms) + 20)
+        while len(terms) < goal:
+            strength = np.abs(column_products(self._design, self._fit(terms).residuals))
             strength[terms] = -1
-            count = min(depth - len(terms), 3 + len(terms) // 10)
-            terms = np.concatenate([terms, np.argpartition(-strength, count - 1)[:count]])
+            count = min(goal - len(terms), 3 + len(terms) // 10)
+            strongest = np.argpartition(-strength, count - 1)[:count]
+            terms = np.concatenate([terms, strongest])
         return terms
 
-    def _pruned(self, terms: np.ndarray) -> tuple[float, np.ndarray]:
-        """Remove the weakest column again and again; return the best set on that path."""
+    def _eliminate_backward(self, terms: np.ndarray) -> tuple[float, np.ndarray]:
+        """Remove the weakest term again and again. Returns the best log evidence on that path, and its terms.
+
+        With C = (X'X)^-1, removing term j adds b_j^2 / C_jj to the residual sum of squares, and needs no new fit:
+
+            b <- b - C_j b_j / C_jj,    C <- C - C_j C_j' / C_jj
+
+        References
+        ----------
+        .. [1] Goodnight (1979), A tutorial on the SWEEP operator, The American Statistician 33(3), 149-158.
+        """
         fit = self._fit(terms)
-        coefficients, inverse, squares = fit.coefficients, fit.inverse, float(fit.residuals @ fit.residuals)
-        free = np.arange(len(terms)) >= len(self._always)
-        path, removed = [squares], []
-        for _ in range(int(free.sum())):
-            loss = np.where(free, coefficients**2 / np.maximum(inverse.diagonal(), 1e-300), np.inf)
-            weakest = int(loss.argmin())
+        coefficients = fit.coefficients
+        inverse = fit.inverse
+        removable = np.arange(len(terms)) >= len(self._always)
+        squares_on_path = [fit.residual_squares]
+        removed = []
+        for _ in range(int(removable.sum())):
+            increase = np.where(removable, coefficients**2 / np.maximum(inverse.diagonal(), 1e-300), np.inf)
+            weakest = int(increase.argmin())
             direction = inverse[weakest] / inverse[weakest, weakest]
             coefficients = coefficients - direction * coefficients[weakest]
             inverse = inverse - direction[:, None] * inverse[weakest]
-            free[weakest] = False
-            path.append(path[-1] + float(loss[weakest]))
+            removable[weakest] = False
+            squares_on_path.append(squares_on_path[-1] + float(increase[weakest]))
             removed.append(weakest)
-        scores = self._evidence(np.array(path), np.arange(len(removed), -1, -1))
-        steps = int(scores.argmax())
-        return float(scores[steps]), np.delete(terms, removed[:steps])
+        sizes_on_path = np.arange(len(removed), -1, -1)
+        evidence = self._log_evidence(np.array(squares_on_path), sizes_on_path)
+        best = int(evidence.argmax())
+        return float(evidence[best]), np.delete(terms, removed[:best])
 
-    def _evidence(self, squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Log marginal likelihood under normal effects, with every number of columns equally likely."""
-        squares = np.maximum(squares, self._least_squares)
+    def _log_evidence(self, squares: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The approximate log marginal likelihood of sets of k free terms, the last of which is empty.
+
+            -((n - k) log(noise) + k log(signal)) / 2 - log(K choose k)
+
+        Effects are taken as normal, so y has the variance signal = RSS_0 / k along each term, and
+        noise = RSS_k / (n - k) in the other directions. The last part makes every k equally likely beforehand.
+
+        References
+        ----------
+        .. [1] Scott and Berger (2010), Annals of Statistics 38(5), 2587-2619, for the prior on k.
+        """
+        squares = np.maximum(squares, self._rounding_squares)
         degrees = self._rows - len(self._always) - sizes
         noise = squares / degrees
         signal = np.maximum(squares[-1] / np.maximum(sizes, 1), noise)
-        subsets = gammaln(self._columns + 1) - gammaln(sizes + 1) - gammaln(self._columns - sizes + 1)
-        return -(degrees * np.log(noise) + sizes * np.log(signal)) / 2 - subsets
+        log_subsets = gammaln(self._columns + 1) - gammaln(sizes + 1) - gammaln(self._columns - sizes + 1)
+        return -(degrees * np.log(noise) + sizes * np.log(signal)) / 2 - log_subsets
 
-    def _by_message_passing(self) -> np.ndarray:
-        """Approximate message passing, which finds many similar effects from fewer rows than a greedy search."""
-        rows, columns = self._rows, self._columns
-        y = self._fit(self._always).residuals
-        if rows >= columns or float(y @ y) <= self._least_squares:
+    def _proposed_by_message_passing(self) -> np.ndarray:
+        """The columns with the largest posterior effects, one for every four rows."""
+        fit = self._fit(self._always)
+        if self._rows >= self._columns or fit.residual_squares <= self._rounding_squares:
             return self._always
-        y = (y / y.std() if y.std() else y / np.abs(y).max()).astype(np.float32)
-        expected = rows / 7
-        mean, residuals, memory = np.zeros(columns, dtype=np.float32), y, 0.0
-        for _ in range(_MESSAGE_ROUNDS):
-            residuals = y - self._design @ mean + memory * residuals
-            noise = max(float(residuals @ residuals) / rows**2, 1e-8)
-            if noise > 1e3:
-                return self._always
-            reading = mean + residuals @ self._design / rows
-            gain = 1 / (1 + noise * expected)
-            prior_odds = math.log(expected / columns) + math.log(1 - gain) / 2
-            chance = expit(reading**2 * (gain / noise / 2) + prior_odds)
-            posterior = chance * gain * reading
-            slope = gain * float(chance.sum()) + float(posterior @ (gain * reading - posterior)) / noise
-            mean = _STEP * posterior + (1 - _STEP) * mean
-            memory = _STEP * slope / rows + (1 - _STEP) * memory
-        return np.argsort(-np.abs(mean))[: rows // 4]
-
-
-def block_least_squares(design: np.ndarray, y: np.ndarray, order: int, rounding: float) -> Estimates:
-    """Least squares on all columns, for at least one full orthogonal block of `order` rows and part of another."""
-    rows, columns = design.shape
-    blocks, extra = divmod(rows, order)
-    effect, residuals = np.zeros(columns), y
-    # X'X has its eigenvalues between `blocks` and `blocks + 1` times the order, so this converges fast.
-    for _ in range(32 if extra else 2):
-        scale = float(np.abs(residuals).max()) or 1.0
-        step = ((residuals / scale).astype(np.float32) @ design).astype(float) * scale
-        effect = effect + step / (order * (blocks + bool(extra) / 2))
-        residuals = y - np.concatenate([part @ effect for part in np.array_split(design, design.size // 2**22 + 1)])
-        if np.abs(step).max() <= 1e-5 * math.sqrt(float(residuals @ residuals)):
-            break
-    variance = max(float(residuals @ residuals) / (rows - columns), rounding**2)
-    # Exact for as many columns as the order; fewer columns only make it smaller.
-    share = (1 - extra / ((blocks + 1) * order)) / (blocks * order)
-    return Estimates(effect, np.full(columns, math.sqrt(variance * share)), rows - columns)
+        effects = posterior_effects(self._design, fit.residuals)
+        if effects is None:
+            return self._always
+        return np.argsort(-np.abs(effects))[: self._rows // 4]
