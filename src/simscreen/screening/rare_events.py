@@ -15,11 +15,12 @@ from simscreen.screening.method import Method
 from simscreen.simulation.seam import Ahead, Request, Simulator, Stream, mirror_pairs, replicated
 from simscreen.wording import listing
 
-_MOST_SEEDS = 256
-_STRIDE = 2**18  # between the replication numbers that make up one mean
-_TIED_SHARE = 0.3
-_PROBES = 5
-_FEWEST_LOOKS, _MOST_LOOKS = 64, 300
+_MOST_SEEDS = 256  # in one mean
+_SEED_STRIDE = 2**18  # between the replication numbers that make up one mean
+_TIED_SHARE = 0.3  # of a batch; if fewer of its runs share a value, the response counts as continuous
+_PROBE_REPLICATIONS = 5
+_FEWEST_EVENT_RUNS = 64
+_MOST_EVENT_RUNS = 300
 
 
 class _StepSeen(Exception):
@@ -27,15 +28,23 @@ class _StepSeen(Exception):
 
 
 class _Averaging(Simulator):
-    """Passes requests on unchanged until a response shows steps that are large beside delta1."""
+    """Passes requests on unchanged until a response shows steps that are large beside delta1.
+
+    A step of size s moves the mean of m runs by s / m. So m = s / (2 delta1) runs bring it down to the change
+    that an effect of delta1 causes. The rule is simscreen's.
+    """
 
     def __init__(self, simulator: Simulator, delta1: np.ndarray) -> None:
         super().__init__(simulator.seed, simulator.deterministic)
-        self._simulator, self._delta1 = simulator, delta1
-        self.runs, self.budget = simulator.runs, simulator.budget
+        self._simulator = simulator
+        self._delta1 = delta1
+        self.runs = simulator.runs
+        self.budget = simulator.budget
+        # These have an entry per response.
         self.seeds_wanted = np.ones(len(delta1), dtype=int)
-        self.lowest, self.highest = np.full(len(delta1), np.inf), np.full(len(delta1), -np.inf)
-        self._watched = np.full(len(delta1), not simulator.deterministic)
+        self.lowest = np.full(len(delta1), np.inf)
+        self.highest = np.full(len(delta1), -np.inf)
+        self._may_have_steps = np.full(len(delta1), not simulator.deterministic)
 
     @property
     def seeds(self) -> int:
@@ -47,76 +56,99 @@ class _Averaging(Simulator):
 
     def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
         seeds = self.seeds
-        spread = [replace(r, replications=r.replications[..., None] + _STRIDE * np.arange(seeds)) for r in requests]
+        offsets = _SEED_STRIDE * np.arange(seeds)
+        widened = [replace(request, replications=request.replications[..., None] + offsets) for request in requests]
         try:
-            outputs = self._simulator.run_all(spread, ahead if seeds == 1 else None)
-            for request, own in zip(requests, outputs, strict=True):
-                self._watch(request, own.reshape(len(request.points), -1, len(self._delta1)))
+            all_outputs = self._simulator.run_all(widened, ahead if seeds == 1 else None)
+            for request, outputs in zip(requests, all_outputs, strict=True):
+                self._watch(request, outputs.reshape(len(request.points), -1, len(self._delta1)))
         finally:
             self.runs = self._simulator.runs
         if self.seeds > seeds:
             raise _StepSeen
-        return [own.mean(axis=-2) for own in outputs]
+        return [outputs.mean(axis=-2) for outputs in all_outputs]
 
     def _watch(self, request: Request, outputs: np.ndarray) -> None:
+        """Look for many equal values together with a wide range. `outputs` is point x seed x response."""
         self.lowest = np.minimum(self.lowest, outputs.min(axis=(0, 1)))
         self.highest = np.maximum(self.highest, outputs.max(axis=(0, 1)))
-        for response in np.flatnonzero(self._watched).tolist():
-            values, delta1 = outputs[:, :, response], self._delta1[response]
-            commonest = np.unique(values, return_counts=True)[1].max()
-            if commonest < _TIED_SHARE * values.size:
-                self._watched[response] = False
-            elif commonest > 2 and np.ptp(values) > 2 * delta1:
-                runs = self._simulator.runs
-                step = self._step(request, values, response)
+        for response in np.flatnonzero(self._may_have_steps).tolist():
+            values = outputs[:, :, response]
+            delta1 = self._delta1[response]
+            most_ties = np.unique(values, return_counts=True)[1].max()
+            if most_ties < _TIED_SHARE * values.size:
+                self._may_have_steps[response] = False
+            elif most_ties > 2 and np.ptp(values) > 2 * delta1:
+                runs_before = self._simulator.runs
+                step = self._largest_step(request, values, response)
                 self.seeds_wanted[response] = max(1, math.ceil(step / (2 * delta1)))
                 # Noise may still show at other points, but is not worth a second probe that costs runs.
-                self._watched[response] = not step and self._simulator.runs == runs
+                probe_was_free = self._simulator.runs == runs_before
+                self._may_have_steps[response] = not step and probe_was_free
 
-    def _step(self, request: Request, values: np.ndarray, response: int) -> float:
-        """The largest gap between the values at one point, from more seeds at the two most telling points."""
-        seen: dict[bytes, set[float]] = {}
-        of_row = [seen.setdefault(point.tobytes(), set()) for point in request.points]
-        for own, row in zip(of_row, values.tolist(), strict=True):
-            own.update(row)
-        rows = [
-            max(range(len(of_row)), key=lambda i: (len(of_row[i]) > 1, (side * values[i]).max())) for side in (1, -1)
-        ]
-        probe = replace(replicated(request.points[rows], _PROBES, request.stream), independent=request.independent)
-        steps = []
-        for row, again in zip(rows, self._simulator.run(probe)[:, :, response], strict=True):
-            if len(np.unique(again)) < _PROBES:
-                steps += np.diff(np.unique([*of_row[row], *again])).tolist()
-        return float(max(steps, default=0))
+    def _largest_step(self, request: Request, values: np.ndarray, response: int) -> float:
+        """The largest gap between the values at one point, from more seeds at a high and at a low point."""
+        seen_at: dict[bytes, set[float]] = {}
+        for point, row_values in zip(request.points, values.tolist(), strict=True):
+            seen_at.setdefault(point.tobytes(), set()).update(row_values)
+        seen = [seen_at[point.tobytes()] for point in request.points]
+
+        # Points whose value has already varied come first.
+        highest_row = max(range(len(seen)), key=lambda row: (len(seen[row]) > 1, values[row].max()))
+        lowest_row = max(range(len(seen)), key=lambda row: (len(seen[row]) > 1, -values[row].min()))
+        rows = [highest_row, lowest_row]
+        probe = replicated(request.points[rows], _PROBE_REPLICATIONS, request.stream)
+        probed = self._simulator.run(replace(probe, independent=request.independent))[:, :, response]
+
+        gaps = []
+        for row, fresh in zip(rows, probed, strict=True):
+            has_ties = len(np.unique(fresh)) < _PROBE_REPLICATIONS
+            if has_ties:
+                gaps += np.diff(np.unique([*seen[row], *fresh])).tolist()
+        return float(max(gaps, default=0))
 
     def look_for_events(self, factors: int) -> None:
-        """An effect of delta1 on an indicator means that it is set in at least that share of all runs."""
+        """Run random corners, if an indicator has never changed.
+
+        An effect of delta1 on an indicator means that it is set in at least that share of all runs. So 5 / delta1
+        runs should show five events.
+        """
+        never_set = self.lowest == 0
         always_set = (self.lowest == 1) & (self._delta1 < 0.5)
-        silent = self._watched & (self.lowest == self.highest) & ((self.lowest == 0) | always_set)
-        if silent.any():
-            runs = np.clip(5 / self._delta1[silent].min(), _FEWEST_LOOKS, _MOST_LOOKS) / self.seeds
-            if pairs := int(min(runs, self.remaining) / 2):
-                points = np.where(self.generator(Stream.RARE_EVENTS).random((pairs, factors)) < 0.5, -1, 1)
-                self.run(mirror_pairs(points, np.arange(pairs), Stream.RARE_EVENTS))
+        silent = self._may_have_steps & (self.lowest == self.highest) & (never_set | always_set)
+        if not silent.any():
+            return
+        runs = np.clip(5 / self._delta1[silent].min(), _FEWEST_EVENT_RUNS, _MOST_EVENT_RUNS) / self.seeds
+        pairs = int(min(runs, self.remaining) / 2)
+        if pairs:
+            points = np.where(self.generator(Stream.RARE_EVENTS).random((pairs, factors)) < 0.5, -1, 1)
+            self.run(mirror_pairs(points, np.arange(pairs), Stream.RARE_EVENTS))
 
 
 def with_rare_events(method: Method, problem: Problem, simulator: Simulator) -> Findings:
-    """Run `method`, and say where the outputs were too coarse for it."""
+    """Run `method`, starting again whenever the means must take in more seeds."""
     averaging = _Averaging(simulator, problem.delta1)
     while True:
         try:
             findings = method.screen(problem, averaging)
             averaging.look_for_events(len(problem.factors))
-            break
         except _StepSeen:
             method = method.for_skewed_noise()
+        else:
+            _note_coarse_outputs(problem, averaging, findings)
+            return findings
 
+
+def _note_coarse_outputs(problem: Problem, averaging: _Averaging, findings: Findings) -> None:
     def named(mask: np.ndarray) -> list[str]:
-        return [problem.responses[r] for r in np.flatnonzero(mask)]
+        return [problem.responses[response] for response in np.flatnonzero(mask)]
 
     stepped = named(averaging.seeds_wanted > 1)
-    constant = named((averaging.lowest == averaging.highest) & (not simulator.deterministic))
-    size = np.where(averaging.lowest <= averaging.highest, np.maximum(averaging.highest, -averaging.lowest), 0)
+    constant = [] if averaging.deterministic else named(averaging.lowest == averaging.highest)
+    was_run = averaging.lowest <= averaging.highest
+    largest_value = np.where(was_run, np.maximum(averaging.highest, -averaging.lowest), 0)
+    lost_in_rounding = named(ROUNDING * largest_value > (problem.delta1 - problem.delta0) / 10)
+
     findings.seeds_averaged = averaging.seeds
     findings.coarse_responses = stepped + constant
     if stepped:
@@ -131,9 +163,8 @@ def with_rare_events(method: Method, problem: Problem, simulator: Simulator) -> 
             f"{listing(constant)} had the same value in every run. If it records a rare event, effects on it may "
             "have been missed: lengthen the runs."
         )
-    if drowned := named(ROUNDING * size > (problem.delta1 - problem.delta0) / 10):
+    if lost_in_rounding:
         findings.warnings.append(
-            f"The values of {listing(drowned)} are so large beside the thresholds that effects may be lost in "
-            "rounding. Subtract a constant in the model."
+            f"The values of {listing(lost_in_rounding)} are so large beside the thresholds that effects may be lost "
+            "in rounding. Subtract a constant in the model."
         )
-    return findings

@@ -7,46 +7,73 @@ import numpy as np
 
 from simscreen.designs.orthogonal import plackett_burman
 from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
 from simscreen.screening.elementary_effects import elementary_effects, trajectories
 from simscreen.screening.findings import Problem
 from simscreen.simulation.seam import Simulator, Stream, replicated
 
 _TRAJECTORIES = 2
+# From a number of replications to the effects of the unsigned factors: factor x replication x response.
+_Pilot = Callable[[int], np.ndarray]
 
 
 def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mirrors: bool) -> np.ndarray:
-    """Stated signs stay. A noisy pilot is replicated until delta1 is three standard errors."""
+    """The stated signs, completed by those of a pilot's estimates.
+
+    Two replications give the variance V of an estimate. With n = 9 V / delta1^2 of them, delta1 is three
+    standard errors, so that an important factor seldom gets the wrong sign.
+    """
     factors = problem.factors
     unsigned = factors.unsigned
     if not unsigned.size:
         return factors.signs
-    estimate = _pilot(problem, simulator, unsigned, design_name, mirrors)
-    effects = estimate(1 if simulator.deterministic else 2)
+    if design_name == "morris":
+        pilot = _morris_pilot(factors, simulator)
+    else:
+        pilot = _plackett_burman_pilot(factors, simulator, mirrors)
+    replications = 1
     if not simulator.deterministic:
-        variance = effects.var(axis=1, ddof=1).mean(axis=0)
-        effects = estimate(min(max(2, math.ceil((9 * variance / problem.delta1**2).max())), limits.REPLICATIONS // 2))
+        variance = pilot(2).var(axis=1, ddof=1).mean(axis=0)
+        needed = math.ceil((9 * variance / problem.delta1**2).max())
+        replications = min(max(2, needed), limits.REPLICATIONS // 2)
+    estimated = np.where(pilot(replications).mean(axis=1) < 0, -1, 1)
     signs = factors.signs.copy()
-    signs[unsigned] = np.where(signs[unsigned] != 0, signs[unsigned], np.where(effects.mean(axis=1) < 0, -1, 1))
+    signs[unsigned] = np.where(signs[unsigned] != 0, signs[unsigned], estimated)
     return signs
 
 
-def _pilot(
-    problem: Problem, simulator: Simulator, unsigned: np.ndarray, design_name: str, mirrors: bool
-) -> Callable[[int], np.ndarray]:
-    """A function from a number of replications to effects: factor x replication x response."""
-    factors = problem.factors
+def _morris_pilot(factors: Factors, simulator: Simulator) -> _Pilot:
+    """The mean elementary effect over two trajectories."""
+    unsigned = factors.unsigned
+    paths = trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS))
+    paths = _with_signed_at_centre(factors, paths)
 
-    def embedded(design: np.ndarray) -> np.ndarray:
-        points = np.tile(factors.centre, (*design.shape[:-1], 1))
-        points[..., unsigned] = design
-        return points
+    def effects(replications: int) -> np.ndarray:
+        return elementary_effects(paths, simulator, replications, Stream.SIGNS)[:, unsigned].mean(axis=0)
 
-    if design_name == "morris":
-        paths = embedded(trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS)))
-        return lambda count: elementary_effects(paths, simulator, count, Stream.SIGNS)[:, unsigned].mean(axis=0)
-    design = plackett_burman(len(unsigned))
+    return effects
+
+
+def _plackett_burman_pilot(factors: Factors, simulator: Simulator, mirrors: bool) -> _Pilot:
+    """Least squares on an orthogonal design of N rows: effect = X'y / N.
+
+    References
+    ----------
+    .. [1] Plackett and Burman (1946), Biometrika 33(4), 305-325.
+    """
+    design = plackett_burman(len(factors.unsigned))
     if mirrors:  # the method allows for interactions, which this design alone takes for effects
         design = np.vstack([design, -design])
-    return lambda count: np.tensordot(
-        design.T / len(design), simulator.run(replicated(embedded(design), count, Stream.SIGNS)), axes=1
-    )
+    points = _with_signed_at_centre(factors, design)
+
+    def effects(replications: int) -> np.ndarray:
+        outputs = simulator.run(replicated(points, replications, Stream.SIGNS))
+        return np.tensordot(design.T / len(design), outputs, axes=1)
+
+    return effects
+
+
+def _with_signed_at_centre(factors: Factors, design: np.ndarray) -> np.ndarray:
+    points = np.tile(factors.centre, (*design.shape[:-1], 1))
+    points[..., factors.unsigned] = design
+    return points

@@ -14,11 +14,21 @@ from simscreen.stats.student import mean_and_error
 
 PILOT_PAIRS = 12
 SHARE_OF_SPREAD = 0.2  # such an effect explains 4% of the variance that all main effects cause
+_EXPLANATIONS = {
+    "percentage": "are the given percentages of its mean in a pilot",
+    "derived": "were completed from the one given, with delta1 twice delta0",
+    "pilot": "were proposed by a pilot; set your own if you know what change matters",
+    "upper bound": "follow from the effects that the search isolated",
+    "placeholder": "are placeholders: `max_runs` is too small for the `sign_pilot`, so the search never began",
+}
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """`origin` is `given`, `percentage`, `derived` (from the other threshold), `pilot` or `upper bound`."""
+    """Effects up to `delta0` are unimportant, and those from `delta1` on must be found.
+
+    `origin` is `given`, or a key of `_EXPLANATIONS`.
+    """
 
     delta0: float
     delta1: float
@@ -30,26 +40,22 @@ class Thresholds:
         return bool(np.isinf(self.delta1))
 
     def explanation(self, response: str) -> str | None:
-        how = {
-            "percentage": "are the given percentages of its mean in a pilot",
-            "derived": "were completed from the one given, with delta1 twice delta0",
-            "pilot": "were proposed by a pilot; set your own if you know what change matters",
-            "upper bound": "follow from the effects that the search isolated",
-            "placeholder": "are placeholders: `max_runs` is too small for the `sign_pilot`, so the search never began",
-        }.get(self.origin)
-        return (
-            how and f"The thresholds of {response}, delta0 = {self.delta0:.4g} and delta1 = {self.delta1:.4g}, {how}."
-        )
+        if self.origin not in _EXPLANATIONS:
+            return None
+        values = f"delta0 = {self.delta0:.4g} and delta1 = {self.delta1:.4g}"
+        return f"The thresholds of {response}, {values}, {_EXPLANATIONS[self.origin]}."
 
 
 class _Pilot:
     """Mirror pairs at random corners, run only if a response needs them."""
 
     def __init__(self, simulator: Simulator, factors: int) -> None:
-        self._simulator, self._factors = simulator, factors
+        self._simulator = simulator
+        self._factors = factors
 
     @cached_property
     def outputs(self) -> np.ndarray:
+        """Point x replication x response: the corners, then their mirrors."""
         repeats = 1 if self._simulator.deterministic else 2
         points = self._simulator.generator(Stream.THRESHOLDS).choice([-1, 1], (PILOT_PAIRS, self._factors))
         seeds = np.arange(PILOT_PAIRS * repeats).reshape(PILOT_PAIRS, repeats)
@@ -62,8 +68,10 @@ class _Pilot:
             ) from None
 
     def mean(self, response: int, name: str) -> float:
+        """The absolute mean of a response, which must be three standard errors from zero."""
         outputs = self.outputs[:, :, response]
-        mean, error = mean_and_error(np.add(*np.split(outputs.mean(axis=1), 2)) / 2)
+        at_corners, at_mirrors = np.split(outputs.mean(axis=1), 2)
+        mean, error = mean_and_error((at_corners + at_mirrors) / 2)
         if abs(mean) <= 3 * error + ROUNDING * np.abs(outputs).max():
             raise SimscreenError(
                 f"responses.{name}: its mean is too close to zero ({mean:.3g} in a pilot) for thresholds in "
@@ -72,6 +80,12 @@ class _Pilot:
         return float(abs(mean))
 
     def proposal(self, response: int, name: str) -> float:
+        """A value for delta1, from the pairs' half differences h and their noise variance V.
+
+            spread = sqrt(mean(h^2) - V),    delta1 = max(spread / 5, sqrt(V) / 2)
+
+        At random corners, spread^2 estimates the sum of all squared main effects. The rule is simscreen's.
+        """
         outputs = self.outputs[:, :, response]
         halves = half_differences(outputs)
         noise = halves.var(axis=1, ddof=1).mean() if halves.shape[1] > 1 else 0.0
@@ -89,23 +103,37 @@ class _Pilot:
 def resolve_thresholds(
     responses: Mapping[str, ResponseConfig], simulator: Simulator, factors: int, *, open_ended: bool
 ) -> dict[str, Thresholds]:
-    """`open_ended` is for `sb`, which needs no delta1, and under a budget no delta0. Those are left infinite and 0."""
+    """Both thresholds of each response, as numbers.
+
+    An `open_ended` method needs no delta1, and under a budget no delta0. Those are left infinite and 0.
+    """
     pilot = _Pilot(simulator, factors)
     resolved = {}
-    for r, (name, response) in enumerate(responses.items()):
-        given = (response.delta0, response.delta1)
-        low, high = ((percentage(t) or 0) / 100 * pilot.mean(r, name) if isinstance(t, str) else t for t in given)
-        origin = "percentage" if any(isinstance(t, str) for t in given) else "given"
-        if high is None and not low:
-            if open_ended and (low is not None or simulator.budget is not None):
-                high, low, origin = np.inf, 0.0, "upper bound"
-            else:
-                high, origin = pilot.proposal(r, name), "pilot"
-        elif low is None or high is None:
-            origin = "derived"
-        high = 2 * (low or 0) if high is None else high
-        low = high / 2 if low is None else low
-        if high <= low:
-            raise SimscreenError(f"responses.{name}: delta1 ({high:.4g}) must be larger than delta0 ({low:.4g}).")
-        resolved[name] = Thresholds(low, high, origin)
+    for response, (name, config) in enumerate(responses.items()):
+        delta0 = _in_units(config.delta0, pilot, response, name)
+        delta1 = _in_units(config.delta1, pilot, response, name)
+        if delta0 is not None and delta1 is not None:
+            in_percent = isinstance(config.delta0, str) or isinstance(config.delta1, str)
+            thresholds = Thresholds(delta0, delta1, "percentage" if in_percent else "given")
+        elif delta1 is not None:
+            thresholds = Thresholds(delta1 / 2, delta1, "derived")
+        elif delta0:
+            thresholds = Thresholds(delta0, 2 * delta0, "derived")
+        elif open_ended and (delta0 is not None or simulator.budget is not None):
+            thresholds = Thresholds(0.0, np.inf, "upper bound")
+        else:
+            proposal = pilot.proposal(response, name)
+            thresholds = Thresholds(proposal / 2 if delta0 is None else delta0, proposal, "pilot")
+        if thresholds.delta1 <= thresholds.delta0:
+            raise SimscreenError(
+                f"responses.{name}: delta1 ({thresholds.delta1:.4g}) must be larger than "
+                f"delta0 ({thresholds.delta0:.4g})."
+            )
+        resolved[name] = thresholds
     return resolved
+
+
+def _in_units(threshold: float | str | None, pilot: _Pilot, response: int, name: str) -> float | None:
+    if isinstance(threshold, str):
+        return (percentage(threshold) or 0) / 100 * pilot.mean(response, name)
+    return threshold
