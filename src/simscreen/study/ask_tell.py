@@ -10,9 +10,9 @@ import numpy as np
 from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome, RunFailed, checked_outputs
-from simscreen.runs.identity import Record, Run
+from simscreen.runs.identity import Record, Run, RunId
 from simscreen.runs.run_folder import unique_titles
-from simscreen.runs.table import Row
+from simscreen.runs.table import Row, RunTable
 from simscreen.wording import did_you_mean
 
 if TYPE_CHECKING:
@@ -170,7 +170,22 @@ class AskedRuns:
         return np.nan_to_num(np.abs(asked - row.values) / tolerance, nan=np.inf)
 
 
-def disagreement(row: ToldRow, before: Outcome | None) -> str | None:
+def new_outcomes(told: list[ToldRow], runs: list[Run], table: RunTable, replace: bool) -> dict[RunId, Outcome]:
+    """What the rows add to the table, or with `replace` correct in it."""
+    outcomes: dict[RunId, Outcome] = {}
+    problems = []
+    for row, run in zip(told, runs, strict=True):
+        known = table.find(run.id)
+        binding = outcomes.get(run.id) or (None if replace else known)
+        if conflict := _disagreement(row, binding):
+            problems.append(conflict)
+        elif not known or not known.outputs.keys() >= row.outcome.outputs.keys() or _disagreement(row, known):
+            outcomes[run.id] = row.outcome
+    refuse(problems)
+    return outcomes
+
+
+def _disagreement(row: ToldRow, before: Outcome | None) -> str | None:
     """Why the row cannot be the run that was told before, if it cannot."""
     for name, value in row.outcome.outputs.items():
         earlier = before.outputs.get(name, value) if before else value

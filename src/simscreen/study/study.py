@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Self
 from simscreen.config.definition import Definition
 from simscreen.errors import ModelFailed, SimscreenError, refuse
 from simscreen.execution.failures import RunsFailed
-from simscreen.models.outcomes import Outcome
 from simscreen.report.costs import Cost
 from simscreen.runs import model_versions
 from simscreen.runs.identity import Executor, Run, RunId
@@ -20,7 +19,7 @@ from simscreen.runs.storage import Storage
 from simscreen.runs.table import STAGES, RunTable
 from simscreen.simulation.progress import Progress, ProgressBar
 from simscreen.study import failed_runs
-from simscreen.study.ask_tell import AskedRuns, NoExecutor, RunFrames, RunsWanted, ToldRow, disagreement
+from simscreen.study.ask_tell import AskedRuns, NoExecutor, RunFrames, RunsWanted, ToldRow, new_outcomes
 from simscreen.study.digests import stage_digests
 from simscreen.study.layout import ResultsFolder
 from simscreen.study.result import Result
@@ -180,16 +179,7 @@ class Study:
         self._notice_changes()
         told = self._frames.read(rows)
         matches = self._match(told)
-        outcomes: dict[RunId, Outcome] = {}
-        problems = []
-        for row, (_, run) in zip(told, matches, strict=True):
-            known = self._table.find(run.id)
-            conflict = disagreement(row, outcomes.get(run.id) or (None if replace else known))
-            if conflict:
-                problems.append(conflict)
-            elif not known or known.outputs.keys() < row.outcome.outputs.keys() or disagreement(row, known):
-                outcomes[run.id] = row.outcome
-        refuse(problems)
+        outcomes = new_outcomes(told, [run for _, run in matches], self._table, replace)
         if any(self._table.find(run) for run in outcomes):
             self._results = Results()
         self._table.record_all([(stage, run, outcomes[run.id]) for stage, run in matches if run.id in outcomes])
