@@ -5,8 +5,10 @@ import re
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 from helpers import ROOT, finish, summary
+from nbclient import NotebookClient
 from ruamel.yaml import YAML
 
 from simscreen.config.config import Config
@@ -41,6 +43,15 @@ def test_the_tutorial(tmp_path, monkeypatch):
 def test_the_other_examples(tmp_path, monkeypatch):
     blocks = [b for page in PAGES if page.name != "tutorial.md" for b in run_examples(page, tmp_path, monkeypatch)]
     assert {"python", "yaml"} <= {language for language, _, _ in blocks}
+
+
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "examples/notebook.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    summary_cell, *_, last = (cell.outputs[-1].data for cell in notebook.cells if cell.get("outputs"))
+    assert "pump_rate" in summary_cell["text/html"]
+    assert last["text/plain"] == "['pump_rate', 'hours', 'area']"
+    assert (tmp_path / "tank.html").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
