@@ -3,6 +3,7 @@
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 from helpers import ROOT, finish, run_stages, summary
 
@@ -36,6 +37,12 @@ def test_bifurcation_fails_on_a_day_of_the_water_network_and_is_caught(tmp_path)
     assert not WATER_24H.errors(WATER_24H.screen(WATER_24H.simulator(1), signs=False).important)[0]
 
 
-def test_the_production_line(tmp_path):
-    results = run_stages(ROOT / LINE.config, "screening", cores=2, folder=tmp_path)
-    assert LINE.errors(summary(results, "screening")["important"]) == (set(), set())
+def test_the_production_line_is_rejected_exactly_if_a_large_effect_was_dropped(tmp_path):
+    results = run_stages(ROOT / LINE.config, "validation", cores=2, folder=tmp_path)
+    important, validation = summary(results, "screening")["important"], summary(results, "validation")
+    assert LINE.errors(important) == (set(), set())
+    # That scoring leaves out effects within two standard errors of delta1. Validation must not.
+    truth = pd.read_csv(ROOT / LINE.truth)
+    delta1 = truth.response.map({name: keys.delta1 for name, keys in LINE.study.config.responses.items()})
+    dropped = set(truth.name[truth.effect.abs() >= delta1]).difference(important)
+    assert (validation["verdict"] == "reject", set(validation["suspects"])) == (bool(dropped), dropped)
