@@ -20,9 +20,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(name: str, module: str, text: str, usage: str | None = None) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=text, description=text, usage=usage, allow_abbrev=False)
-        own.set_defaults(action=(module, name.replace("-", "_")))
-        return own
+        subparser = commands.add_parser(name, help=text, description=text, usage=usage, allow_abbrev=False)
+        subparser.set_defaults(action=(module, name.replace("-", "_")))
+        return subparser
 
     init = command("init", "init", "write a small study that runs as it is")
     init.add_argument("folder", type=Path, metavar="DIR")

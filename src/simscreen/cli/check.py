@@ -26,8 +26,8 @@ def check(config: Path) -> None:
     _show_factors(study)
     _show_input_groups(study)
     print(f"\nMethod: {method.name}")
-    for name, own in study.config.responses.items():
-        given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(own, key)) is not None]
+    for name, response in study.config.responses.items():
+        given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(response, key)) is not None]
         print(f"  {name}: {listing(given) or 'a pilot will propose thresholds'}")
     seconds = None if study.config.model.manual else _trial(runner, notes)
     print("\nA rough estimate of the whole study:")
@@ -39,7 +39,9 @@ def check(config: Path) -> None:
         )
         time = "" if seconds is None else f", or {duration(seconds * (screening + rest))} of simulator time"
         print(f"  with {case}: {screening + rest:,} runs ({screening:,} for screening){time}")
-    print(*(f"\nNote: {note}" for note in notes), f"\nThe study can run{'; mind the notes' * bool(notes)}.", sep="")
+    for note in notes:
+        print(f"\nNote: {note}", end="")
+    print("\nThe study can run; mind the notes." if notes else "\nThe study can run.")
 
 
 def _print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -79,7 +81,7 @@ def _trial(runner: Study, notes: list[str]) -> float:
         (outputs,) = session.simulator.run(level_zero(study.factors, 2))
     seconds = session.simulator.seconds / 2
     _print_table(
-        [[name, *(f"{value:.8g}" for value in own)] for name, own in zip(study.responses, outputs.T, strict=True)]
+        [[name, *(f"{value:.8g}" for value in values)] for name, values in zip(study.responses, outputs.T, strict=True)]
     )
     print(f"  {duration(seconds)} a run")
     if study.deterministic:

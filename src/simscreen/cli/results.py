@@ -45,7 +45,9 @@ def predict(results: Path, table: Path, output: Path | None) -> None:
     factors = study.stages.postscreen.factors
     settings = map(factors.typed, read_settings(table, factors).values)
     with _opened(output) as file:
-        rows = ([*own, *row] for own, row in zip(settings, predicted.itertuples(index=False), strict=True))
+        rows = (
+            [*inputs, *outputs] for inputs, outputs in zip(settings, predicted.itertuples(index=False), strict=True)
+        )
         stream_csv(file, unique_titles([], factors.names, list(predicted.columns)), rows)
     for caution in cautions:
         print(f"Warning: {caution.message}", file=sys.stderr)

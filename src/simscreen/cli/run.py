@@ -22,8 +22,8 @@ def run(config: Path, cores: str | None, further: list[str]) -> None:
     if cores is not None and cores != "all" and not (cores.isdecimal() and int(cores)):
         raise SimscreenError(f"--cores: must be a number from 1 up, or `all`, not '{cores}'.")
     # Without --cores, a profile or --jobs may set them.
-    own_cores = cores or not any(word.startswith(("--profile", "--jobs", "-j")) for word in further)
+    sets_cores = cores or not any(word.startswith(("--profile", "--jobs", "-j")) for word in further)
     arguments = [*further, "--snakefile", str(_snakefile()), "--configfile", str(config.absolute())]
-    arguments += ["--rerun-incomplete", "--nolock", *(["--cores", cores or "1"] if own_cores else [])]
+    arguments += ["--rerun-incomplete", "--nolock", *(["--cores", cores or "1"] if sets_cores else [])]
     # Replacing this process leaves none between the user's signals and Snakemake.
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *arguments])

@@ -151,7 +151,7 @@ class ValidationConfig(Section):
     """The tests of screening's answer."""
 
     alpha: ErrorRate = 0.05
-    """Size of each test."""
+    """Chance that a test rejects a right answer."""
     replications: Replications = 10
     """Replications of each check point."""
     ccd_replications: Replications | None = None

@@ -45,26 +45,18 @@ def export_csv(folder: Path, file: io.TextIOBase) -> None:
     for _, run in all_runs(folder):
         inputs |= dict.fromkeys(run.inputs)
         outputs |= dict.fromkeys(run.outputs)
-    stream_csv(
-        file,
-        unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], [*outputs]),
-        (
-            [
-                stage,
-                run.fingerprint,
-                run.seed,
-                run.seconds,
-                *map(run.inputs.get, inputs),
-                *map(run.outputs.get, outputs),
-            ]
-            for stage, run in all_runs(folder)
-        ),
-    )
+
+    def as_row(stage: str, run: StoredRun) -> list[object]:
+        about = [stage, run.fingerprint, run.seed, run.seconds]
+        return [*about, *map(run.inputs.get, inputs), *map(run.outputs.get, outputs)]
+
+    titles = unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], [*outputs])
+    stream_csv(file, titles, (as_row(stage, run) for stage, run in all_runs(folder)))
 
 
-def unique_titles(own: list[str], inputs: list[str], outputs: list[str]) -> list[str]:
+def unique_titles(fixed: list[str], inputs: list[str], outputs: list[str]) -> list[str]:
     """Column titles for a table of runs. A factor or response whose name is taken gets a suffix."""
-    titles = dict.fromkeys(own)
+    titles = dict.fromkeys(fixed)
     for names, suffix in ((inputs, " (input)"), (outputs, " (response)")):
         for name in names:
             while name in titles:

@@ -49,7 +49,12 @@ def mirror_pairs(points: np.ndarray, replications: np.ndarray, stream: Stream) -
 
 
 def half_differences(outputs: np.ndarray) -> np.ndarray:
-    """From the outputs of `mirror_pairs`: main effects remain, and all terms of even order cancel."""
+    """From the outputs of `mirror_pairs`, (w(x) - w(-x)) / 2: main effects remain, and all terms of even order cancel.
+
+    References
+    ----------
+    Bettonvil and Kleijnen (1997), European Journal of Operational Research 96(1), on mirror observations.
+    """
     points, mirrors = np.split(outputs, 2)
     return (points - mirrors) / 2
 

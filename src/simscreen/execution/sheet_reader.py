@@ -1,0 +1,114 @@
+"""Reading the sheets that a person has filled in."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from simscreen.artifacts import from_cell
+from simscreen.execution.sheet_files import is_done
+from simscreen.inputs.factors import Value
+from simscreen.inputs.numbers import Cell, NumberReader, readings
+from simscreen.inputs.tables import as_text, read_table
+from simscreen.runs.run_folder import unique_titles
+from simscreen.wording import listing
+
+_ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
+
+
+class _Columns:
+    """Finds a column by its title, or else by that title in another case."""
+
+    def __init__(self, header: list[str]) -> None:
+        self.header = header
+        in_any_case = {title.lower(): position for position, title in enumerate(header)}
+        self._positions = in_any_case | {title: position for position, title in enumerate(header)}
+
+    def has(self, title: str) -> bool:
+        return title in self._positions or title.lower() in self._positions
+
+    def has_exactly(self, title: str) -> bool:
+        return title in self._positions
+
+    def cell(self, row: Sequence[Cell], title: str) -> Cell:
+        position = self._positions.get(title, self._positions.get(title.lower(), len(row)))
+        return row[position] if position < len(row) else ""
+
+
+class SheetReader:
+    """Gathers `answers` by run id, the ids `listed` in current sheets, and every one of the `problems`.
+
+    `requests` has the inputs of each run that was asked for, by its id.
+    """
+
+    def __init__(
+        self, requests: Mapping[str, Mapping[str, Value]], response_titles: Mapping[str, str], encoding: str | None
+    ) -> None:
+        self._requests = requests
+        self._response_titles = response_titles
+        self._encoding = encoding
+        self.answers: dict[str, dict[str, float]] = {}
+        self.listed: set[str] = set()
+        self.problems: list[str] = []
+
+    def read(self, path: Path) -> None:
+        table = read_table(path, _is_header, "the column run, as it was written", encoding=self._encoding)
+        columns = _Columns([from_cell(title) for title in table.header])
+        is_current = not is_done(path)
+        self._check_header(columns, f"{path}, line {table.header_line}", is_current)
+        # Cells that simscreen wrote say nothing about how the person writes numbers.
+        typed_in = (columns.cell(row, title) for _, row in table.rows for title in self._response_titles.values())
+        numbers = NumberReader(typed_in, table.delimiter)
+        for line, row in table.rows:
+            name = as_text(columns.cell(row, "run")).lower()
+            place = f"{path}, line {line}, run '{name}'"
+            if name not in self._requests:
+                if is_current:
+                    self.problems.append(f"{place}: is not a run that this study asked for. Restore the column `run`.")
+                continue
+            if is_current:
+                self.listed.add(name)
+            if table.delimiter == "," and len(row) > len(columns.header):
+                self.problems.append(f"{place}: has more cells than the header. Is a decimal comma not in quotes?")
+            self._check_inputs(columns, row, self._requests[name], place)
+            self._take_responses(columns, row, name, numbers, place)
+
+    def _check_header(self, columns: _Columns, place: str, is_current: bool) -> None:
+        titles = self._response_titles.values()
+        absent = [title for title in titles if not columns.has(title)]
+        if absent and is_current:
+            self.problems.append(f"{place}: has no column for {listing(absent)}. Add it, or move the file away.")
+        if repeated := [title for title in ("run", *titles) if columns.header.count(title) > 1]:
+            self.problems.append(f"{place}: has more than one column {listing(repeated)}.")
+
+    def _check_inputs(self, columns: _Columns, row: Sequence[Cell], inputs: Mapping[str, Value], place: str) -> None:
+        titles = unique_titles(["run", "seed"], list(inputs), [])[2:]
+        for title, value in zip(titles, inputs.values(), strict=True):
+            cell = columns.cell(row, title)
+            if columns.has_exactly(title) and not _shows(cell, value):
+                self.problems.append(f"{place}: {title} was {value} and is now '{cell}'. Restore it.")
+
+    def _take_responses(
+        self, columns: _Columns, row: Sequence[Cell], name: str, numbers: NumberReader, place: str
+    ) -> None:
+        for response, title in self._response_titles.items():
+            cell = columns.cell(row, title)
+            if cell == "":
+                continue
+            try:
+                number = numbers.read(cell)
+                if self.answers.setdefault(name, {}).setdefault(response, number) != number:
+                    raise ValueError("was given another value in another row or sheet")
+            except ValueError as error:
+                self.problems.append(f"{place}: {response} {error}. Correct it, or leave it empty.")
+
+
+def _is_header(cells: Sequence[Cell]) -> bool:
+    return len(cells) > 2 and "run" in [as_text(cell).lower() for cell in cells]
+
+
+def _shows(cell: Cell, value: Value) -> bool:
+    """Whether the cell still holds the value that was written into it."""
+    if isinstance(value, str | bool):
+        return str(value).lower() in (as_text(cell).lower(), from_cell(as_text(cell)).lower())
+    numbers = readings(cell).values() if isinstance(cell, str) else [cell]
+    return any(math.isclose(number, value, rel_tol=_ROUNDING) for number in numbers)
