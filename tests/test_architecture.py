@@ -6,6 +6,7 @@ from helpers import ROOT
 LAYERS = [
     "inputs",
     "designs",
+    "stats",
     "models",
     "runs",
     "execution",
