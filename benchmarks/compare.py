@@ -1,4 +1,4 @@
-"""The methods side by side, on all beds and cases. Writes into docs/benchmarks.md."""
+"""The methods side by side, on all test models and cases. Writes into docs/benchmarks.md."""
 
 import time
 from dataclasses import dataclass, field
@@ -90,7 +90,17 @@ def _report(
     name: str, function: Any, subjects: dict[int, str], methods: list[str], shown: list[int], jobs: int
 ) -> None:
     tasks = [(index, method) for index in subjects for method in methods]
-    header = ["", "Method", "Trials", "Runs", "Batches", "Power", "Size at delta0", "False per trial", "Coverage"]
+    header = [
+        "",
+        "Method",
+        "Trials",
+        "Runs",
+        "Batches",
+        "Power",
+        "False-positive rate at delta0",
+        "False per trial",
+        "Coverage",
+    ]
     rows = [
         [f"**{subjects[index]}**" if method == methods[0] else "", method, *tally.cells()]
         for (index, method), tally in zip(tasks, in_parallel(function, tasks, jobs), strict=True)
