@@ -1,5 +1,7 @@
 """Short Monte Carlo checks. Each bound is the 99.9% quantile under the promised rate."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import factor_frame
@@ -8,6 +10,7 @@ from scipy import stats
 import simscreen
 from benchmarks.beds import ERROR_BEDS, RUN_COUNT_BEDS, Polynomial, normal, scattered, screen_bed
 from benchmarks.compare import BEDS, on_bed
+from simscreen.screening.findings import Status
 
 
 def at_most(outcomes, rate):
@@ -43,11 +46,55 @@ def test_the_published_power_scope_loses_power_along_the_path():
     assert not at_most(missed["step"], 0.05)
 
 
+@cache
+def sparse_on(bed):
+    return on_bed(BEDS.index(bed), "sparse", trials=50)
+
+
 @pytest.mark.parametrize("bed", ERROR_BEDS, ids=lambda bed: bed.name)
 def test_sparse_keeps_its_error_rates(bed):
-    tally = on_bed(BEDS.index(bed), "sparse", trials=50)
+    tally = sparse_on(bed)
     assert at_most([not found for found in tally.found], 1 - bed.power)
     assert at_most(tally.at_delta0, bed.alpha)
+
+
+def test_sparse_keeps_its_error_rates_over_all_models_together():
+    """One model's 250 effects allow 24 misses, which a true power of 0.91 meets two times in three.
+
+    Pooled, the n = 5,150 effects allow the 99.9% quantile of Binomial(n, 0.05), 307 misses. A power of 0.91
+    gives 464 with a standard deviation of 21, and even 0.93 gives 361 with 18. The last line checks that.
+    """
+    tallies = [sparse_on(bed) for bed in ERROR_BEDS if (bed.alpha, bed.power) == (0.05, 0.95)]
+    missed = [not found for tally in tallies for found in tally.found]
+    assert at_most(missed, 0.05)
+    assert at_most([kept for tally in tallies for kept in tally.at_delta0], 0.05)
+    allowed = stats.binom.ppf(0.999, len(missed), 0.05)
+    assert (stats.binom.cdf(allowed, len(missed), [0.09, 0.07]) < [1e-12, 0.01]).all()
+
+
+@pytest.mark.parametrize("method", ["cheng", "mchx"])
+def test_chengs_methods_keep_their_error_rates_under_equal_variances(method):
+    """Of 1,200 effects at each threshold, 85 may be called wrongly; a true rate of 0.09 would give 108."""
+    model = Polynomial(np.tile([4.0, 0, 2, 0], 8), normal(2))
+    kept = (
+        np.array(
+            [
+                screen_bed(model, [(2, 4)], seed, model.signs, method=method)[0].findings.factor_status
+                for seed in range(150)
+            ]
+        )
+        == Status.IMPORTANT
+    )
+    assert at_most(~kept[:, 0::4].ravel(), 0.05)
+    assert at_most(kept[:, 2::4].ravel(), 0.05)
+
+
+@pytest.mark.parametrize(("method", "chance"), [("cheng", 0.95), ("mchx", 0.05)])
+def test_chengs_methods_split_a_group_at_delta0_as_often_as_the_t_test_says(method, chance):
+    model = Polynomial(np.array([1.0, 1.0]), normal(2))
+    answers = (screen_bed(model, [(2, 4)], seed, model.signs, method=method, n0=5)[0] for seed in range(600))
+    splits = sum(answer.findings.steps[0].decision == "split" for answer in answers)
+    assert stats.binomtest(splits, 600, chance).pvalue > 0.001
 
 
 @pytest.mark.parametrize(("index", "most"), [(1, 200), (3, 350), (4, 2200), (5, 500), (6, 1100)])
