@@ -6,7 +6,8 @@ import sys
 import pytest
 
 NOTEBOOK = """
-import functools, math
+import dataclasses, datetime, enum, functools, math
+from scipy import stats
 import numpy as np, pandas as pd
 from simscreen.models.function_fingerprint import fingerprint_of
 
@@ -29,13 +30,28 @@ class Plant:
         self.used += 1
         return self.size * x + 11
 
-plant = Plant()
+@dataclasses.dataclass(slots=True)
+class Queue:
+    room: int = 0
+    rate: float = 0
+
+    def update(self):
+        self.rate = rate
+        return self.room + 19
+
+class Rule(enum.Enum):
+    FIFO = 1
+    LIFO = 2
+
+plant, queue, rate = Plant(), Queue(room=23), 29
+OTHERS = [[1, 12], [[3], [4, 5]], {(6, 7)}, np.tanh, stats.norm(10, 2), datetime.date(2020, 1, 1), Rule.FIFO]
 
 def model(x, seed, offset=13, *, gain):
     global count
     count += 1
     tally["n"] += 1
     calls.append(x)  # comment
+    queue.update(), OTHERS
     extra = sum(w * SCALE for w in WEIGHTS) + TABLE.demand.sum() + SETTINGS["horizon"] + (x["a"] in {"p", "q", "r"})
     return gain * helper(x["a"]) + plant.output(x["a"]) + offset + extra
 
@@ -68,6 +84,17 @@ def fingerprint(folder, text, name):
         ("offset=13", "offset=14"),
         ("gain=17", "gain=18"),
         ("+ offset", "* offset"),
+        ('"place":', '"town":'),
+        ("+ 19", "+ 20"),
+        ("room=23", "room=24"),
+        (", 29", ", 30"),
+        ("[1, 12]", "[11, 2]"),
+        ("[[3], [4, 5]]", "[[3, 4], [5]]"),
+        ("(6, 7)", "(6, 8)"),
+        ("np.tanh", "np.exp"),
+        ("norm(10, 2)", "norm(10, 3)"),
+        ("2020", "2021"),
+        ("Rule.FIFO", "Rule.LIFO"),
     ],
 )
 def test_whatever_the_model_reads_counts(tmp_path, old, new):

@@ -12,16 +12,21 @@ import inspect
 import sys
 import sysconfig
 import textwrap
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
 from dis import get_instructions
+from enum import Enum
+from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath, np.generic)
+_PLAIN = (type(None), Number, str, bytes, range, PurePath, np.generic, date, time, timedelta)
 _CHANGING_METHODS = {"append", "appendleft", "add", "extend", "update", "insert", "pop", "clear", "setdefault"}
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _DEEPEST = 12
@@ -29,20 +34,36 @@ _DEEPEST = 12
 
 def fingerprint_of(function: Callable[..., Any], vectorized: bool, version: str | None) -> str:
     digest = hashlib.sha256(repr((vectorized, version)).encode())
-    survey = _Walk(function, changed=set())
+    survey = _Walk(function, _Changes())
     list(survey.parts())  # a first pass, to learn which names the code changes
-    for part in _Walk(function, changed=survey.changed).parts():
+    for part in _Walk(function, survey.changes).parts():
         digest.update(part if isinstance(part, bytes) else part.encode(errors="replace"))
+        digest.update(b"\0")  # or [1, 12] would be [11, 2]
     return digest.hexdigest()[:16]
 
 
-class _Walk:
-    """Visits all that a function depends on. `changed` collects the names that any visited code assigns or mutates."""
+@dataclass
+class _Changes:
+    """The names that the code assigns, and those that it changes in place. An attribute's name begins with a dot."""
 
-    def __init__(self, function: Callable[..., Any], changed: set[str]) -> None:
+    assigned: set[str] = field(default_factory=set)
+    in_place: set[str] = field(default_factory=set)
+
+    def include(self, name: str, value: Any) -> bool:
+        # On a module or an object of the user's, `update` or `add` is more code to follow.
+        is_container = isinstance(value, list | Mapping | set | deque) or (
+            _is_installed(type(value).__module__) and not isinstance(value, ModuleType | type)
+        )
+        return name in self.assigned or (name in self.in_place and is_container)
+
+
+class _Walk:
+    """Visits all that a function depends on. `changes` collects what any visited code changes."""
+
+    def __init__(self, function: Callable[..., Any], changes: _Changes) -> None:
         self._function = function
         self._visited: dict[int, object] = {}
-        self.changed = changed
+        self.changes = changes
 
     def parts(self) -> Iterator[str | bytes]:
         yield getattr(self._function, "__qualname__", type(self._function).__qualname__)
@@ -57,16 +78,23 @@ class _Walk:
 
     def _of_object(self, value: Any, depth: int) -> Iterator[str | bytes]:
         if isinstance(value, np.ndarray) and value.dtype != object:
+            yield f"{value.dtype} {value.shape}"
             yield value.tobytes()
-        elif isinstance(value, np.ndarray | list | tuple):
+        elif isinstance(value, np.ndarray | list | tuple | deque):
+            yield "["
             for item in value.flat if isinstance(value, np.ndarray) else value:
                 yield from self._of(item, depth)
+            yield "]"
         elif isinstance(value, set | frozenset):
-            yield from sorted(repr(item) for item in value if isinstance(item, _PLAIN))
+            yield from sorted(repr(item) for item in value if _is_constant(item))
         elif isinstance(value, Mapping):
             yield from self._of([*value.items()], depth)
         elif hasattr(type(value), "to_numpy"):  # a pandas table or column
-            yield from self._of([value.to_numpy(), value.index.to_numpy()], depth)
+            yield from self._of([value.to_numpy(), *(axis.to_numpy() for axis in getattr(value, "axes", ()))], depth)
+        elif isinstance(value, Enum):
+            yield from self._of([value.name, value.value, type(value)], depth)
+        elif type(value).__module__.startswith("scipy.stats") and hasattr(value, "kwds"):  # such as norm(10, 2)
+            yield from self._of([value.dist.name, value.args, value.kwds], depth)
         elif isinstance(value, functools.partial):
             yield from self._of([value.func, value.args, value.keywords], depth)
         elif isinstance(value, MethodType):
@@ -77,34 +105,51 @@ class _Walk:
             yield from self._of_function(value, depth)
         elif wrapped := inspect.getattr_static(value, "__wrapped__", None):  # as under functools.cache
             yield from self._of(wrapped, depth)
+        elif isinstance(value, FunctionType | BuiltinFunctionType | np.ufunc):  # a library's: which one, not its code
+            yield value.__name__
         elif isinstance(value, ModuleType):
             if not _is_installed(value.__name__):
-                yield from self._of_named(vars(value), depth)
+                yield from self._of_named(vars(value), depth, prefixes=("", "."))
         elif isinstance(value, type):
             if not _is_installed(value.__module__):
                 yield from self._of(value.__bases__, depth)
-                yield from self._of_named(vars(value), depth)
+                yield from self._of_named(vars(value), depth, prefixes=(".",))
         elif not _is_installed(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
             yield from self._of(type(value), depth)
-            yield from self._of_named(getattr(value, "__dict__", {}), depth)
+            yield from self._of_named(_attributes(value), depth, prefixes=(".",))
 
     def _of_function(self, function: FunctionType, depth: int) -> Iterator[str | bytes]:
         code = function.__code__
-        self.changed.update(_changed_names(function))
+        if code.co_name not in ("__init__", "__post_init__"):
+            self.changes.assigned.update(_assigned_names(code))
+            self.changes.in_place.update(_names_changed_in_place(function))
         yield _code_text(function)
         yield from self._of([function.__defaults__, function.__kwdefaults__], depth)
         read = {name: function.__globals__[name] for name in _global_names(code) if name in function.__globals__}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not yet assigned
                 read[name] = cell.cell_contents
-        yield from self._of_named(read, depth)
+        yield from self._of_named(read, depth, prefixes=("",))
 
-    def _of_named(self, named: Mapping[str, Any], depth: int) -> Iterator[str | bytes]:
+    def _of_named(self, named: Mapping[str, Any], depth: int, prefixes: tuple[str, ...]) -> Iterator[str | bytes]:
+        """`prefixes` says how code reaches these names: as variables, as attributes, or both."""
         for name, value in sorted(named.items()):
             is_bookkeeping = name.startswith("__") and not isinstance(value, FunctionType)
-            if name not in self.changed and not is_bookkeeping:
+            is_changed = any(self.changes.include(prefix + name, value) for prefix in prefixes)
+            if not is_changed and not is_bookkeeping:
                 yield name
                 yield from self._of(value, depth)
+
+
+def _is_constant(value: Any) -> bool:
+    return all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, _PLAIN)
+
+
+def _attributes(instance: object) -> dict[str, Any]:
+    """Those in its `__dict__`, and those in slots."""
+    members = (member for base in type(instance).__mro__ for member in vars(base).values())
+    slots = [member.__name__ for member in members if isinstance(member, MemberDescriptorType)]
+    return {name: getattr(instance, name, None) for name in slots} | dict(getattr(instance, "__dict__", {}))
 
 
 def _is_installed(module_name: str | None) -> bool:
@@ -149,23 +194,23 @@ def _argument(value: Any, text: str) -> str:
     return f"{value!r} {text}"
 
 
-def _changed_names(function: FunctionType) -> Iterator[str]:
-    """Globals, enclosing variables and attributes that the function assigns, or changes in place."""
-    code = function.__code__
-    is_constructor = code.co_name in ("__init__", "__post_init__")
-    if is_constructor:
-        return
+def _assigned_names(code: CodeType) -> Iterator[str]:
+    """Globals, enclosing variables and attributes that the code assigns."""
     for step in get_instructions(code):
-        if step.opname in ("STORE_GLOBAL", "STORE_ATTR") or (
-            step.opname == "STORE_DEREF" and step.argval in code.co_freevars
-        ):
+        if step.opname == "STORE_ATTR":
+            yield f".{step.argval}"
+        elif step.opname == "STORE_GLOBAL" or (step.opname == "STORE_DEREF" and step.argval in code.co_freevars):
             yield step.argval
+
+
+def _names_changed_in_place(function: FunctionType) -> Iterator[str]:
+    code = function.__code__
     tree = _syntax_tree(function)
     for node in ast.walk(tree) if tree else ():
         is_item_set = isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
         is_changing_call = isinstance(node, ast.Attribute) and node.attr in _CHANGING_METHODS
         if isinstance(node, ast.Subscript | ast.Attribute) and (is_item_set or is_changing_call):
             if isinstance(node.value, ast.Attribute):
-                yield node.value.attr
+                yield f".{node.value.attr}"
             elif isinstance(node.value, ast.Name) and node.value.id not in code.co_varnames:
                 yield node.value.id
