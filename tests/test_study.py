@@ -169,6 +169,14 @@ def test_rows_may_come_back_days_later_through_a_file_with_fewer_digits(referenc
     assert len(stored(tmp_path)) == reference.runs
 
 
+def test_a_label_that_pandas_reads_as_missing_is_recognised():
+    factors = pd.DataFrame({"name": ["x", "rule"], "low": [0, "None"], "high": [1, "FIFO"], "type": ["real", "choice"]})
+    study = Study(None, factors, {"y": {"delta1": 4}}, deterministic=True)
+    while len(batch := study.ask()):
+        study.tell(pd.read_csv(io.StringIO(batch.assign(y=9.0 * (batch.rule == "None")).to_csv())))
+    assert study.run("screen").important == ["rule"]
+
+
 def test_a_new_study_takes_all_earlier_rows_at_once(reference):
     everything = by_hand(Study(None, FACTORS, RESPONSES, **KEYS))
     study = Study(None, FACTORS, RESPONSES, **KEYS)
@@ -184,6 +192,7 @@ def test_a_new_study_takes_all_earlier_rows_at_once(reference):
         (lambda rows: rows.assign(rule=rows.rule.mask(rows.index == 2, "LIFO")), "row 2: was not asked.*rule = FIFO"),
         (lambda rows: rows.assign(seed=rows.seed.mask(rows.index == 2, 5)), "row 2: was not asked.*its seed"),
         (lambda rows: rows.assign(y=rows.y.mask(rows.index == 2)), "row 2: has NaN for 'y'"),
+        (lambda rows: None, "but got None"),
         (lambda rows: rows.rename(columns={"y": "Y"}), "needs one column 'y'. Did you mean 'Y'"),
         (lambda rows: pd.concat([rows, rows[2:3].assign(y=0.0)]), "row 2: .*told before"),
     ],

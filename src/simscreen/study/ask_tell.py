@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Rows may have been through a text file or a spreadsheet, which keep fewer digits.
 _SHARE_OF_RANGE = 1e-6
 _SHARE_OF_VALUE = 1e-9
+_READ_AS_MISSING = {"None", "NA", "N/A", "n/a", "null", "NULL"}
 
 
 class RunsWanted(Exception):
@@ -94,6 +95,8 @@ class RunFrames:
     def _with_all_columns(self, told: Any) -> "pd.DataFrame":
         import pandas as pd
 
+        if told is None:
+            raise SimscreenError("tell(): needs a DataFrame, a dict or a list of dicts, but got None.")
         is_one_row = isinstance(told, pd.Series) or (isinstance(told, dict) and np.ndim(told.get("seed", 0)) == 0)
         try:
             frame = pd.DataFrame([told] if is_one_row else told).rename(columns=str)
@@ -127,7 +130,17 @@ def _level_of(value: Any, labels: Sequence[Any]) -> float:
     """A text file turns the label 7 into '7', or '7' into 7."""
     same = [level for level, label in enumerate(labels) if str(label) == str(value)]
     equal = [level for level, label in enumerate(labels) if _as_number(label) == _as_number(value)]
-    return next(iter(same or equal), math.nan)
+    return next(iter(same or equal or _levels_read_as_missing(value, labels)), math.nan)
+
+
+def _levels_read_as_missing(value: Any, labels: Sequence[Any]) -> list[int]:
+    """pandas reads a label such as 'None' or 'NA' as a missing value. That is clear if only one label is such."""
+    import pandas as pd
+
+    if pd.isna(value) is not True:
+        return []
+    levels = [level for level, label in enumerate(labels) if str(label) in _READ_AS_MISSING]
+    return levels if len(levels) == 1 else []
 
 
 class AskedRuns:
