@@ -75,7 +75,8 @@ class ManualExecutor:
         raise RunsPending("\n".join([*self._instructions(len(needed), optional_rows), *self._doubts()]))
 
     def _instructions(self, needed: int, optional: int) -> Iterator[str]:
-        yield f"This is a pause, not an error. {counted(needed, 'run')} to do by hand: see {listing(self._current_sheets)}."
+        sheets = listing(self._current_sheets)
+        yield f"This is a pause, not an error. {counted(needed, 'run')} to do by hand: see {sheets}."
         what = "settings" if self._layout.deterministic else "settings and seed"
         yield (
             f"Run the simulator at each row's {what}, fill in {listing(self._response_titles.values())}, save the "

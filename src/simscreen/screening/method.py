@@ -76,6 +76,10 @@ class Method(ABC):
 
     relies_on_signs: ClassVar[bool] = False
     """Whether a wrong sign in the factor table can make it miss a factor."""
+    states_power: ClassVar[bool] = False
+    """Whether, with its default options, it finds an effect of delta1 with the chance `power`."""
+    twin_for_noise: ClassVar[str | None] = None
+    """For a method that cannot take a stochastic model: the nearest one that can."""
     open_ended: ClassVar[bool] = False
     """Whether it can search without thresholds. It must then supply `thresholds_after_search`."""
     samples_without_noise: ClassVar[bool] = False

@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
-from simscreen.inputs import limits
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.screening.method import MethodOptions
+from simscreen.screening.method import Method, MethodOptions
 from simscreen.screening.methods.bifurcating import BifurcationOptions, ControlledOptions
 from simscreen.screening.methods.fractional import FractionalOptions
+from simscreen.screening.registry import method_named
 from simscreen.validation.results import ConfigChange, Evidence, Skipped
 from simscreen.validation.verdict import has_serious_wrong_sign
 from simscreen.wording import counted, listing
 
 _HIGHEST_POWER = 0.999999  # that the config allows
-_WITHOUT_POWER = ("sb", "cheng", "mchx", "morris")
 
 
 @dataclass(frozen=True)
@@ -24,41 +23,43 @@ class Advice:
     change: ConfigChange | None
 
 
-def advise(answer: Answer, evidence: Evidence, options: MethodOptions, *, deterministic: bool, repeats: bool) -> Advice:
-    """The advice for the first cause that fits. `options` are those of the method that screened.
+def advise(
+    answer: Answer, evidence: Evidence, method: Method, safest: str, *, deterministic: bool, repeats: bool
+) -> Advice:
+    """The advice for the first cause that fits. `method` screened, and `safest` names the one that assumes least.
 
     `deterministic` is what the model was declared to be, and `repeats` is false if it proved otherwise.
     """
     if not repeats:  # first, since the noise may have caused all the other evidence
-        return _for_undeclared_noise(answer)
+        return _for_undeclared_noise(method)
     if answer.relies_on_signs and has_serious_wrong_sign(answer, evidence):
-        return _for_wrong_sign(answer, options)
+        return _for_wrong_sign(answer, method.options, safest)
     if not evidence.missed and not any(test.above_delta1 for _, test in evidence.extremes):
         return _for_many_effects(answer, evidence)
-    if not deterministic and (advice := _for_weak_settings(options)):
+    if not deterministic and (advice := _for_weak_settings(method.options)):
         return advice
-    if answer.method == "sparse":
+    if method.name == safest:
         return _for_chance_miss(answer)
-    return _for_unsuited_method(answer, deterministic)
+    return _for_unsuited_method(answer, method, safest, deterministic)
 
 
-def _for_undeclared_noise(answer: Answer) -> Advice:
+def _for_undeclared_noise(method: Method) -> Advice:
     text = "The model has noise, and screening and these tests both took it for effects. Declare it stochastic."
     change: ConfigChange = {"model": {"deterministic": False}}
-    if answer.method == "sb":
-        text += " `sb` has no allowance for noise; `msb` is the same search with one."
-        change["screening"] = {"method": "msb"}
+    if method.twin_for_noise:
+        text += f" `{method.name}` has no allowance for noise; `{method.twin_for_noise}` is the same search with one."
+        change["screening"] = {"method": method.twin_for_noise}
     return Advice(text, change)
 
 
-def _for_wrong_sign(answer: Answer, options: MethodOptions) -> Advice:
+def _for_wrong_sign(answer: Answer, options: MethodOptions, safest: str) -> Advice:
     has_pilot = isinstance(options, BifurcationOptions) and options.sign_pilot
     source = "the factor table or from the sign pilot" if has_pilot else "the factor table"
     cause = (
         f"`{answer.method}` relied on a wrong sign from {source}, and no higher power makes up for that. "
         "Correct the table if you are sure of all its other signs."
     )
-    return _change_to_sparse(answer, cause)
+    return _change_of_method(answer, safest, cause)
 
 
 def _for_many_effects(answer: Answer, evidence: Evidence) -> Advice:
@@ -114,7 +115,7 @@ def _for_weak_settings(options: MethodOptions) -> Advice | None:
 def _for_chance_miss(answer: Answer) -> Advice:
     """Cut the chance of a miss, 1 - power, to a fifth."""
     power = min(round(1 - (1 - answer.power) / 5, 6), _HIGHEST_POWER)
-    not_chance = "a factor acts in a way that `sparse` measures badly, such as through several others at once."
+    not_chance = f"a factor acts in a way that `{answer.method}` measures badly."
     if power <= answer.power:
         return Advice(f"The power is at its highest, so this was not chance: {not_chance} Keep it in your list.", None)
     return Advice(
@@ -124,24 +125,24 @@ def _for_chance_miss(answer: Answer) -> Advice:
     )
 
 
-def _for_unsuited_method(answer: Answer, deterministic: bool) -> Advice:
-    if answer.relies_on_signs and (deterministic or answer.method not in _WITHOUT_POWER):
+def _for_unsuited_method(answer: Answer, method: Method, safest: str, deterministic: bool) -> Advice:
+    if answer.relies_on_signs and (deterministic or method.states_power):
         cause = (
             f"`{answer.method}` drops whole groups of factors. In a group, a large effect can be hidden by one of the "
             "opposite sign, or by an interaction."
         )
-    elif answer.method in _WITHOUT_POWER:
+    elif not method.states_power:
         cause = f"`{answer.method}` does not promise to find an effect of delta1 with any given power."
     else:
         cause = f"`{answer.method}` lost an effect that fresh runs show."
-    return _change_to_sparse(answer, cause)
+    return _change_of_method(answer, safest, cause)
 
 
-def _change_to_sparse(answer: Answer, cause: str) -> Advice:
-    if len(answer.factors) > limits.FACTORS_IN_FILE:
-        return Advice(f"{cause} The factors are too many for `sparse`, so check their signs and ranges.", None)
-    remedy = "`sparse` needs no signs, and measures each factor with a stated power."
-    return Advice(f"{cause} {remedy}", {"screening": {"method": "sparse"}})
+def _change_of_method(answer: Answer, safest: str, cause: str) -> Advice:
+    if len(answer.factors) > method_named(safest).most_factors:
+        return Advice(f"{cause} The factors are too many for `{safest}`, so check their signs and ranges.", None)
+    remedy = f"`{safest}` needs no signs, and measures each factor with a stated power."
+    return Advice(f"{cause} {remedy}", {"screening": {"method": safest}})
 
 
 def _rounded(threshold: float) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
@@ -22,6 +23,7 @@ def validate(
     *,
     repeats: bool = True,
     screening: ScreeningConfig | None = None,
+    edition: Edition = LATEST,
 ) -> Validation:
     """Test screening's answer on fresh runs, and judge it.
 
@@ -33,7 +35,14 @@ def validate(
     advice = None
     if verdict == "reject":
         method = (screening or ScreeningConfig()).create(answer.method)
-        advice = advise(answer, evidence, method.options, deterministic=simulator.deterministic, repeats=repeats)
+        advice = advise(
+            answer,
+            evidence,
+            method,
+            edition.method_without_signs,
+            deterministic=simulator.deterministic,
+            repeats=repeats,
+        )
     return Validation(
         verdict=verdict,
         reasons=reasons,

@@ -157,6 +157,7 @@ class SequentialBifurcation(Bifurcation):
     """The original method, for models without noise. Under a budget it isolates the largest effects first."""
 
     name = "sb"
+    twin_for_noise = "msb"
     options_type = MirrorOptions
     open_ended = True
     description = "sequential bifurcation (Bettonvil and Kleijnen 1997)"
@@ -250,6 +251,7 @@ class ControlledBifurcation(NoisyBifurcation):
     """Controls both kinds of error, whatever the variances."""
 
     name = "csb"
+    states_power = True
     options_type = ControlledOptions
     description = "controlled sequential bifurcation (Wan et al. 2006)"
     options: ControlledOptions

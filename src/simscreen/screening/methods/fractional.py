@@ -27,6 +27,7 @@ class Fractional(Method):
     """One orthogonal design with its mirror image, replicated as often as the noise requires."""
 
     name = "fractional"
+    states_power = True
     options_type = FractionalOptions
     step_type = ReplicationStep
     details_type = FractionalDetails

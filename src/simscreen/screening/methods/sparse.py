@@ -17,6 +17,7 @@ class Sparse(Method):
     """Regression on a growing design that varies all factors at once. It needs no signs."""
 
     name = "sparse"
+    states_power = True
     step_type = BatchStep
     details_type = SparseDetails
     samples_without_noise = True

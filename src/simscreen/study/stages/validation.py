@@ -13,7 +13,9 @@ def run(definition: Definition, simulator: Simulator, normality: Normality, answ
 
     config = definition.config
     repeats = not normality.has_undeclared_noise
-    return validate(answer, config.validation, simulator, repeats=repeats, screening=config.screening)
+    return validate(
+        answer, config.validation, simulator, repeats=repeats, screening=config.screening, edition=definition.edition
+    )
 
 
 def write(result: Validation, place: Place) -> None:
