@@ -143,6 +143,24 @@ def test_an_edited_model_gets_no_stale_runs(tmp_path):
         assert (study.run("screen").important, len(calls(tmp_path))) == (["x2"], paid)
 
 
+def test_runs_of_an_edited_function_are_not_stored_as_the_old_ones(tmp_path):
+    active = "x1"
+
+    def model(x, seed):
+        return 9 * x[active]
+
+    def opened():
+        return Study(model, factor_frame(8), {"y": {"delta1": 4}}, deterministic=True, folder=tmp_path)
+
+    study = opened()
+    study.run("normality")
+    active = "x2"
+    with pytest.raises(SimscreenError, match="Create the Study anew"):
+        study.run("screen")
+    active = "x1"
+    assert opened().run("screen").important == ["x1"]
+
+
 def test_ask_and_tell_take_rows_in_parts_in_any_order_and_twice(reference):
     study = Study(None, FACTORS, RESPONSES, **KEYS)
     with pytest.raises(SimscreenError, match=r"ask\(\) and tell\(\)"):

@@ -22,6 +22,8 @@ class Storage:
     def __init__(self, folder: Path, factors: Factors, fingerprint: str) -> None:
         self.folder = folder
         self.fingerprint = fingerprint
+        # A function may alter its fingerprint by running. Only a change from this one is the user's edit.
+        self.fingerprint_after_runs = fingerprint
         self._factors = factors
         self._store: Store | None = None
         self._unsaved: list[tuple[Run, Outcome]] = []

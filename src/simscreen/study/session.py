@@ -111,6 +111,8 @@ def _note_model_version(definition: Definition, storage: Storage, store: Store) 
 
 
 def _start_dispatcher(definition: Definition, storage: Storage | None, cores: int, stack: ExitStack) -> Dispatcher:
+    if storage and definition.given_model:
+        stack.enter_context(_unedited_function(definition, storage))
     backend = stack.enter_context(closing(_start_backend(definition, cores)))
     watch = _FileWatch(definition.model_files) if storage else None
 
@@ -128,6 +130,24 @@ def _start_dispatcher(definition: Definition, storage: Storage | None, cores: in
         max_failures=1 if isinstance(backend, InProcess) else MAX_FAILURES,
         tick=tick,
     )
+
+
+@contextmanager
+def _unedited_function(definition: Definition, storage: Storage) -> Iterator[None]:
+    """After an edit, as in a notebook's cell, new runs would be stored as those of the old model."""
+
+    def fingerprint_now() -> str:
+        return replace(definition).fingerprint  # a copy has nothing cached
+
+    if fingerprint_now() != storage.fingerprint_after_runs:
+        raise SimscreenError(
+            "The model, or something that it reads, has changed since this Study was created. Create the Study anew. "
+            "If the edit cannot change any output, call its `keep_runs()` to go on from the stored runs."
+        )
+    try:
+        yield
+    finally:
+        storage.fingerprint_after_runs = fingerprint_now()
 
 
 def _start_backend(definition: Definition, cores: int) -> Backend:
