@@ -236,6 +236,17 @@ def test_a_correction_must_be_meant_and_then_counts():
     assert study.run().important == ["x2"]
 
 
+def test_a_folder_gives_no_old_answer_after_a_correction(tmp_path):
+    study = Study(None, factor_frame(4), {"y": {"delta1": 4}}, deterministic=True, folder=tmp_path)
+    while len(batch := study.ask()):
+        last = batch.eval("y = 9 * x1")
+        study.tell(last)
+    assert simscreen.load(tmp_path).important == ["x1"]
+    study.tell(last.eval("y = 9 * x2"), replace=True)
+    with pytest.raises(SimscreenError, match="no finished study"):
+        simscreen.load(tmp_path)
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_when_the_model_raises_the_caller_gets_the_cause_and_the_finished_runs(vectorized):
     broken, finished = [True], []

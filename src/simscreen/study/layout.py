@@ -63,6 +63,11 @@ class ResultsFolder:
         for stamp in self.path(stamp_name(stage, digests)).parent.glob(f"{stage}-*"):
             stamp.unlink()
 
+    def mark_outdated(self) -> None:
+        """After a stored run was corrected. Every stage must run again, and nothing may predict until it has."""
+        for path in (*self.root.glob(".stamps/*"), self.path("postscreen/metamodels.json"), self.path(REPORT)):
+            path.unlink(missing_ok=True)
+
     def stamp(self, stage: str, digests: Mapping[str, str]) -> None:
         write_bytes(self.path(stamp_name(stage, digests)), b"")
 

@@ -182,6 +182,8 @@ class Study:
         outcomes = new_outcomes(told, [run for _, run in matches], self._table, replace)
         if any(self._table.find(run) for run in outcomes):
             self._results = Results()
+            if self._folder:
+                self._folder.mark_outdated()
         self._table.record_all([(stage, run, outcomes[run.id]) for stage, run in matches if run.id in outcomes])
 
     def keep_runs(self) -> int:
