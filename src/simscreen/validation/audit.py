@@ -77,7 +77,8 @@ class Audit:
             |effect| + t(1%) x standard error < target x delta1
 
         The design grows until few factors are neither cleared nor plainly active. The target is the strict one if
-        there is cause to doubt screening's assumptions.
+        there is cause to doubt screening's assumptions. Plainly active means |effect| > t(1% / columns) x standard
+        error. A cleared factor is still a candidate if its estimate exceeds the midpoint and its bound reaches delta1.
         """
         delta1 = self._answer.delta1
         columns = len(self._factor_of_column)

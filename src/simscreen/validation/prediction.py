@@ -77,7 +77,8 @@ def check_predictions(
 
         error = sqrt(s^2(mean output) + s^2(mean prediction))
 
-    Every point and response is tested at alpha / (points x responses), and one rejection rejects.
+    Every point and response is tested at alpha / (points x responses), and one rejection rejects. The degrees of
+    freedom are the smaller of the two numbers of replications, less 1.
 
     References
     ----------

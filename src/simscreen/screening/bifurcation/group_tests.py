@@ -85,7 +85,7 @@ def two_stage(sample: Sample, target: Target) -> Decision | int:
     """Decide on n0 replications if they are clear; otherwise their S sets the total number N.
 
         U = t(1 - sqrt(1 - alpha), n0 - 1) S,    L = t((1 - power) / 2, n0 - 1) S
-        N = ((U + L) / (delta1 - delta0))^2,     or n0 if (mean(D) - delta0) sqrt(n0) lies outside (-L, U)
+        N = max(n0, ceil(((U + L) / (delta1 - delta0))^2)),  or n0 if (mean(D) - delta0) sqrt(n0) lies outside (-L, U)
         important if  mean(D) > delta0 + U / sqrt(N)
 
     References
@@ -161,7 +161,8 @@ def modified_cheng(sample: Sample, target: Target, tau: float | None, choose_n0:
 
         important if  mean(D) - m > delta0
 
-    A single factor is replicated while its interval holds delta0 and m >= tau. With `choose_n0`, every test
+    A single factor is replicated while its interval holds delta0 and m >= tau, the wanted half-width, which is
+    delta1 - delta0 by default. With `choose_n0`, every test
     first gets z^2 V / tau^2 replications, where z is the normal quantile at alpha / 2 and V the pooled variance.
 
     References

@@ -36,7 +36,10 @@ class Rule:
     beta: float
 
     def keep_above(self, estimates: Estimates) -> np.ndarray:
-        """delta0 + margin(alpha): estimates above this are too large for an effect of delta0."""
+        """delta0 + margin(alpha): estimates above this are too large for an effect of delta0.
+
+        It is margin(alpha / 2) if delta0 < (delta1 - delta0) / 2.
+        """
         near_zero = self.delta0 < (self.delta1 - self.delta0) / 2  # an estimate can then also err to the other side
         return self.delta0 + estimates.margin(self.alpha / 2 if near_zero else self.alpha)
 

@@ -39,6 +39,7 @@ def look_at(problem: Problem, by_response: list[Estimates]) -> Look:
 
     The share s is 0.7 once the error is so small that one of the two must hold, and 0.1 before. The bound
     m(alpha / K) is Bonferroni's: among thousands of null factors, a chance of alpha each would let many through.
+    Where both hold, the midpoint of the thresholds decides. If delta0 < (delta1 - delta0) / 2, s alpha is halved.
     This rule is simscreen's; docs/sparse.md says what is known about it.
     """
     alpha = problem.alpha

@@ -22,6 +22,9 @@ def posterior_effects(design: np.ndarray, y: np.ndarray) -> np.ndarray | None:
         b = P(non-zero | u) u / (1 + k v) the posterior mean
         c = sum(db / du) / n
 
+    With s = 1 / (1 + k v), P(non-zero | u) = logistic(s u^2 / (2 v) + log(k / K) + log(1 - s) / 2). Each new b and c
+    is damped: 0.7 of it, plus 0.3 of the last.
+
     References
     ----------
     .. [1] Donoho, Maleki and Montanari (2009), Proceedings of the National Academy of Sciences 106(45), 18914-18919.

@@ -18,6 +18,14 @@ _CHEAP_CONFIRMATION = 0.7  # of the pairs that the search has used
 
 
 def sparse(problem: Problem, simulator: Simulator) -> Findings:
+    """Fit (y(x) - y(-x)) / 2 = sum of x_i effect_i on a growing design.
+
+    `SparseRegression` estimates, `look_at` decides, and `Confirmation` measures the last few.
+
+    References
+    ----------
+    docs/sparse.md. The method is simscreen's.
+    """
     return _SparseScreening(problem, simulator).run()
 
 

@@ -184,6 +184,7 @@ class SparseRegression:
 
         Effects are taken as normal, so y has the variance signal = RSS_0 / k along each term, and
         noise = RSS_k / (n - k) in the other directions. The last part makes every k equally likely beforehand.
+        n is the rows less the `always` terms, K the columns, and RSS_k the residual sum of squares with k free terms.
 
         References
         ----------
