@@ -114,6 +114,30 @@ class Factors:
             return points
         return np.where(is_rounded, self.encode(self.decode(points)), points)
 
+    def from_uniform(self, uniform: np.ndarray) -> np.ndarray:
+        """Random coded points, as they are really run, from rows of uniform numbers in [0, 1).
+
+        A real factor is uniform on its own scale. Each label, and each integer on a linear scale, is equally likely.
+        """
+        counted, levels = self._levels
+        coded = 2 * uniform - 1
+        coded[:, counted] = 2 * np.minimum(np.floor(uniform[:, counted] * levels), levels - 1) / (levels - 1) - 1
+        return self.snap(coded)
+
+    @cached_property
+    def coded_variance(self) -> np.ndarray:
+        """Of each factor under `from_uniform`: 1/3 for a real one, and (n + 1) / (3 (n - 1)) for n equal steps."""
+        counted, levels = self._levels
+        variance = np.full(len(self), 1 / 3)
+        variance[counted] = (levels + 1) / (levels - 1) / 3
+        return variance
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The factors that take equally spaced values, and how many each takes."""
+        counted = self.two_level | (self.integer & ~self.log)
+        return counted, np.abs(self.high - self.low)[counted] + 1
+
     def typed(self, values: np.ndarray) -> list[Value]:
         """One run's decoded numbers as the model receives them."""
         row: list[Any] = values.tolist()
