@@ -1,0 +1,139 @@
+"""Where each unit stands after the readings so far, and how many more it is likely to need."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simscreen.screening.findings import Status
+from simscreen.screening.total.arrays import count_known
+from simscreen.screening.total.experiment import BLOCK, Experiment
+from simscreen.screening.total.gamma_test import TAIL, GammaTest, bound, noise_doubt
+from simscreen.screening.total.limits import Goal, Limits, limits_of
+from simscreen.screening.total.readings import STRATIFIED, Readings, Table
+from simscreen.screening.total.sample import Spread
+from simscreen.screening.total.slopes import Slopes, fit_slopes
+
+WITNESS = 0.5  # of V1: a set with a larger reading is split
+LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
+LEAST_TO_KEEP = 4  # fresh readings
+WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
+_KEEP_FACTOR = 1.6  # of `bound`; below 2 since large readings overshoot it
+_DROP_FACTOR = 2.0
+_QUIET_EVIDENCE = 0.6  # of the evidence from a reading of zero
+_LOW_NOISE = 0.1  # of V1
+_SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
+_USUAL_KURTOSIS = 3.5
+_FOCUSED_TAIL = 4.0
+_CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
+
+
+@dataclass(frozen=True)
+class Known:
+    """What an earlier step has settled. `kept` is unit x response, and `suspects` marks units to read alone.
+
+    For a `relaxed` response the main effects are settled, and the search aims at twice delta1.
+    """
+
+    kept: np.ndarray
+    suspects: np.ndarray
+    relaxed: np.ndarray
+
+    @classmethod
+    def nothing(cls, experiment: Experiment) -> Self:
+        units = experiment.space.units
+        responses = experiment.responses
+        return cls(np.zeros((units, responses), bool), np.zeros(units, bool), np.zeros(responses, bool))
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`status`, `wanted` and `aim` are unit x response.
+
+    `wanted` is the likely number of further readings, 0 once decided. `aim` is the variance that must not be missed.
+    """
+
+    status: np.ndarray
+    wanted: np.ndarray
+    aim: np.ndarray
+    table: Table
+    slopes: Slopes
+
+
+def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal, known: Known) -> Standing:
+    """Decide from all readings afresh, so that a better estimate of the variance or the noise can reopen a unit."""
+    limits = limits_of(goal, experiment, spread)
+    table = readings.table(spread)
+    slopes = fit_slopes(readings, table, experiment.space.variance)
+    high = limits.aim(known.relaxed)
+    low = np.maximum(limits.low, WIDEST_RATIO * high)
+    # Where a few points hold the variance of the response, they hold that of its differences too.
+    plain_tail = TAIL * np.maximum(spread.kurtosis / _USUAL_KURTOSIS, 1)
+    tail = np.where(table.weighted[..., None], _FOCUSED_TAIL, plain_tail)
+
+    drop_gap = bound(goal.beta, _DROP_FACTOR) - _drop_evidence(table, low, high, tail)
+    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - _keep_evidence(table, low, high, tail)
+    steep, flat = _settled_by_slope(slopes, experiment.space.variance, limits, goal)
+    keep_gap[steep] = 0
+    drop_gap[flat] = 0
+
+    count = count_known(table.square)
+    measured = slopes.readings >= LEAST_TO_KEEP
+    dropped = (count >= LEAST_TO_DROP) & (drop_gap <= 0) & ~(measured & (slopes.total > high))
+    kept = measured & (keep_gap <= 0) & (slopes.total > np.where(dropped, limits.middle, _CLEARLY * limits.low))
+    status = np.select([kept | known.kept, dropped], [Status.IMPORTANT, Status.UNIMPORTANT], Status.UNDECIDED)
+
+    # The pace of each test, if the readings go on as they are.
+    noise = table.noise.min(axis=0)
+    test = GammaTest(low, high, noise, _FOCUSED_TAIL if table.weighted.any() else plain_tail)
+    level = noise + np.where(slopes.readings > 1, slopes.total, low / 2)
+    to_drop = np.maximum(drop_gap / np.maximum(test.for_dropping(level), 1e-3), LEAST_TO_DROP - count)
+    to_keep = np.maximum(keep_gap / np.maximum(test.for_keeping(level), 1e-3), LEAST_TO_KEEP - slopes.readings)
+    wanted = np.where(status == Status.UNDECIDED, np.maximum(np.minimum(to_drop, to_keep), 1), 0)
+    wanted = np.where(known.kept, np.maximum(LEAST_TO_KEEP - slopes.readings, 0), wanted)
+    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, table, slopes)
+
+
+def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return np.asarray(noise + STRATIFIED * (square - noise))
+
+
+def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
+
+    A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
+    members. So without noise it counts as a censored reading, with a fixed amount of evidence.
+    """
+    alone = table.alone[..., None]
+    test = GammaTest(
+        np.where(alone, low, WIDEST_RATIO * high), high, table.noise / noise_doubt(table.noise_degrees), tail
+    )
+    quiet = ~alone & (table.square <= WITNESS * high) & (table.noise <= _LOW_NOISE * high)
+    censored = test.information / 4 + _QUIET_EVIDENCE * test.log_ratio(0)
+    evidence = np.where(quiet, censored, test.for_dropping(_unbiased(table.square, table.noise)))
+    return np.asarray(np.nansum(evidence, axis=0))
+
+
+def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The sum over the unit's fresh readings alone."""
+    units = np.flatnonzero(table.fresh.any(axis=0))
+    noise = table.noise[:, units]
+    square = np.where(table.fresh[:, units, None], _unbiased(table.square[:, units], noise), np.nan)
+    test = GammaTest(low[units], high[units], noise * noise_doubt(table.noise_degrees[units]), tail[:, units])
+    evidence = np.zeros(high.shape)
+    evidence[units] = np.nansum(test.for_keeping(square), axis=0)
+    return evidence
+
+
+def _settled_by_slope(
+    slopes: Slopes, variance: np.ndarray, limits: Limits, goal: Goal
+) -> tuple[np.ndarray, np.ndarray]:
+    """The units that their slope keeps, since V >= v slope^2; and those so straight that it drops them."""
+    size = np.abs(slopes.slope)
+    least = variance[:, None] * np.maximum(size - slopes.margin(_SLOPE_SHARE * goal.alpha), 0) ** 2
+    most = variance[:, None] * (size + slopes.margin(_SLOPE_SHARE * goal.beta)) ** 2
+    most += 10 * (slopes.remainder + slopes.noise)
+    above_middle = slopes.total > limits.middle
+    steep = (slopes.degrees > 1) & (least > _CLEARLY * limits.low) & above_middle
+    flat = (slopes.readings >= LEAST_TO_DROP) & (most < limits.high) & ~above_middle
+    return steep, flat
