@@ -1,0 +1,173 @@
+"""The search: move sets of units from random points, split the large changes, and read their causes alone."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simscreen.screening.findings import Status
+from simscreen.screening.total.arrays import coarse, cut_evenly, mean_of_known, one_by_one, shuffled
+from simscreen.screening.total.experiment import MOST_SEEDS, Experiment, Probe
+from simscreen.screening.total.judge import Known, Standing, judge
+from simscreen.screening.total.limits import Goal, limits_of
+from simscreen.screening.total.loads import unit_loads
+from simscreen.screening.total.moves import Segment, Split, Star
+from simscreen.screening.total.readings import Readings
+from simscreen.screening.total.rounds import Rounds
+from simscreen.screening.total.sample import Point, Sample
+from simscreen.screening.total.witnesses import Witnesses
+
+MOST_ROUNDS = 400
+PATIENCE = 13  # batches, after which runs are traded for fewer batches
+_FIRST_SETS = 6
+_LEAST_ROUNDS_A_BATCH = 3
+# Loads, as parts of V1: of a set; of an isolated unit that is read alone; and of one that can explain a witness.
+_SET_LOAD, _LONE_LOAD, _CAUSE_LOAD = 0.4, 0.24, 0.1
+# Of V1: the noise in a reading at which a run tells most, and the noise that needs no second seed.
+_BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
+_FIRST_POINTS, _LEAST_POINTS, _LEAST_POINTS_FOR_SHARES = 8, 12, 16
+_USUAL_MOST_POINTS, _MOST_POINTS_FOR_FOCUS, _MOST_POINTS = 50, 100, 400
+_VARIANCE_ERROR = 0.3  # the relative standard error that the sample aims at
+
+
+class Search:
+    """Decides every unit of the experiment's space, unless the budget ends first.
+
+    Each unit goes through the same rounds at its own pace: alone if it looks large, else in a set drawn anew for
+    each round. Every reading of a set counts for each member's own test, so error rates do not compound over splits.
+    """
+
+    def __init__(
+        self, experiment: Experiment, sample: Sample, goal: Goal, known: Known, patience: int = PATIENCE
+    ) -> None:
+        self.readings = Readings(experiment)
+        self.rounds = Rounds(experiment, sample)
+        self.standing: Standing | None = None
+        self._experiment = experiment
+        self._sample = sample
+        self._goal = goal
+        self._known = known
+        self._patience = patience
+        self._witnesses = Witnesses()
+        self._isolated = known.suspects | known.kept.any(axis=1)
+        self._next_round = np.zeros(experiment.space.units, dtype=int)
+        self._loads_before_sets = np.ones(experiment.space.units)
+
+    def run(self, after_batch: Callable[[np.ndarray], None] = lambda status: None) -> None:
+        moves: list[Star | Split] = [self._first_star()]
+        points = self.rounds.sample_probes(_FIRST_POINTS - 1 - len(self._sample), self._seeds(0))
+        while moves or points:
+            segments = self._run(moves, points)
+            if not self.readings.all:
+                return
+            self.standing = judge(self._experiment, self.readings, self._sample.spread, self._goal, self._known)
+            after_batch(self.standing.status)
+            if self._experiment.exhausted:
+                return
+            moves, points = self._plan(self.standing, segments)
+
+    @property
+    def _hurry(self) -> int:
+        return max(math.ceil((self._experiment.batches - self._patience) / 2), 0)
+
+    def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
+        loads = unit_loads(standing)
+        self._witnesses.update(segments, standing)
+        found = self._isolated & (loads > _CAUSE_LOAD)
+        splits = self._witnesses.splits(standing, found, self._loads_before_sets, self._hurry)
+        wanted = self._points_wanted()
+        points = self.rounds.sample_probes(wanted, min(self._seeds(0), 2))
+        if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < _MOST_POINTS_FOR_FOCUS / 2:
+            return [*splits], points  # readings are worth far more once there are extreme points to start from
+        # A new set would only show again what the witnesses are about to explain.
+        return [*splits, *self._stars(standing, loads, with_sets=not splits or self._hurry > 3)], points
+
+    def _first_star(self) -> Star:
+        others = shuffled(np.flatnonzero(~self._isolated), self._experiment.rng)
+        sets = np.array_split(others, min(_FIRST_SETS, len(others))) if len(others) else []
+        self._next_round += 1
+        return Star(self.rounds[0], self._seeds(0), [*one_by_one(np.flatnonzero(self._isolated)), *sets])
+
+    def _stars(self, standing: Standing, loads: np.ndarray, *, with_sets: bool) -> list[Star]:
+        if self.rounds.update_focus():
+            self._next_round[:] = len(self.rounds)
+        noise = float(coarse((standing.table.unit_noise / standing.aim).mean(axis=0).max())) / self._seeds(0)
+        alone = self._isolated & (loads > _LONE_LOAD * (1 + noise))
+        alone |= (standing.status == Status.IMPORTANT).any(axis=1)
+        count = self._rounds_wanted(standing, alone)
+        if with_sets:
+            self._loads_before_sets = loads
+            in_sets = ~alone & (count > 0)
+            self._next_round[in_sets] = self._next_round[in_sets].max(initial=0)
+        else:
+            count[~alone] = 0
+
+        first = self._next_round
+        last = np.minimum(first + count, MOST_ROUNDS)
+        self._next_round = last
+        stars = []
+        for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
+            due = (first <= index) & (index < last)
+            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD * (1 + noise))
+            if parts := [*one_by_one(np.flatnonzero(due & alone)), *sets]:
+                stars.append(Star(self.rounds[index], self._seeds(index), parts))
+        return stars
+
+    def _rounds_wanted(self, standing: Standing, alone: np.ndarray) -> np.ndarray:
+        """What each unit is likely to need, but in steps that grow with what it has had."""
+        so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, (standing.table.reading >= 0).sum(axis=0))
+        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH + alone) * (1 + self._hurry)
+        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + self._hurry // 2 / 2)).astype(int)
+        return np.asarray(np.minimum(wanted, step))
+
+    def _sets(self, units: np.ndarray, loads: np.ndarray, capacity: float) -> list[np.ndarray]:
+        if not len(units):
+            return []
+        units = shuffled(units, self._experiment.rng)
+        weights = np.minimum(loads[units], capacity)
+        return cut_evenly(units, weights, max(round(weights.sum() / capacity), 1))
+
+    def _seeds(self, round_index: int) -> int:
+        """Two seeds or more measure the noise where it acts. Without noise, every fourth round still looks for it."""
+        if self._experiment.simulator.deterministic:
+            return 1
+        spread = self._sample.spread
+        aim = limits_of(self._goal, self._experiment, spread, cautious=False).aim(self._known.relaxed).min(axis=0)
+        noise = spread.effective_noise
+        if self.standing:
+            noise = mean_of_known(self.standing.table.unit_noise, self.standing.wanted > 0)
+        ratio = float(coarse((noise / aim).max()))
+        if ratio < _NEGLIGIBLE_NOISE and not self._sample.has_ties.any():
+            return 2 if round_index % 4 == 1 else 1
+        return int(np.clip(np.round(ratio / _BEST_NOISE), 2, MOST_SEEDS))
+
+    def _points_wanted(self) -> int:
+        """More points, where thresholds are shares of the variance or a focus needs extreme starts."""
+        have = len(self._sample)
+        heavy = self.rounds.heavy_tailed
+        least = _LEAST_POINTS_FOR_SHARES if self._goal.as_share.any() else _LEAST_POINTS
+        error = float(
+            coarse(np.minimum(self._sample.spread.relative_error, 10)[self._goal.as_share | heavy].max(initial=0))
+        )
+        needed = max(have * (error / _VARIANCE_ERROR) ** 2, least)
+        usual = _MOST_POINTS_FOR_FOCUS if heavy.any() else _USUAL_MOST_POINTS
+        most = min(max(usual, self._experiment.runs / 5), _MOST_POINTS)
+        wanted = int(min(needed, most, 2 * have + 4)) - have
+        return wanted if have < least or wanted > have / 5 else 0
+
+    def _run(self, moves: list[Star | Split], points: list[Probe]) -> list[Segment]:
+        """One batch."""
+        results = self._experiment.run([*(move.probe(self._experiment) for move in moves), *points])
+        for probe, outputs in zip(points, results[len(moves) :], strict=False):
+            self._sample.record(probe, outputs)
+        segments = []
+        for move, outputs in zip(moves, results, strict=False):
+            if isinstance(move, Star) and move.round.focus is None:
+                self._sample.add(Point(move.round.pair, 0, outputs[0], shared_seeds=True))
+            if isinstance(move, Split) and move.first_is_known:
+                self.readings.forget(move.parent.reading.pair, move.parts[0])
+            segments += move.segments(self._experiment, outputs)
+        for segment in segments:
+            self.readings.add(segment.reading)
+            self._isolated[segment.reading.units] |= len(segment.reading.units) == 1
+        return segments
