@@ -55,6 +55,31 @@ class SparseDetails(Details):
 
 
 @dataclass(frozen=True)
+class TotalStep(Step):
+    """The state of `total` after a step. `stage` is `noise`, `lines`, `check` or `search`."""
+
+    stage: str
+    runs: int
+    undecided: int
+    important: int
+
+
+@dataclass(frozen=True)
+class TotalDetails(Details):
+    """By response: the standard deviation of its mean over the ranges, and that of one run's noise.
+
+    `relaxed` names the responses whose bends and interactions were sought only from twice delta1. `at_corners` says
+    that the main effects were measured at the corners of the ranges.
+    """
+
+    batches: int | None = None
+    standard_deviation: dict[str, float] | None = None
+    noise: dict[str, float] | None = None
+    relaxed: list[str] | None = None
+    at_corners: bool | None = None
+
+
+@dataclass(frozen=True)
 class ReplicationStep(Step):
     """The precision of `fractional` after so many replications of its design."""
 

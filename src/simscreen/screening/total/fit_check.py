@@ -1,0 +1,62 @@
+"""Whether straight lines describe the model so well that no other unit can matter."""
+
+import math
+
+import numpy as np
+
+from simscreen.screening.total.arrays import coarse, count_known, mean_of_known
+from simscreen.screening.total.experiment import BLOCK, MOST_SEEDS, Experiment
+from simscreen.screening.total.gamma_test import GammaTest, bound, noise_doubt
+from simscreen.screening.total.judge import WIDEST_RATIO
+from simscreen.screening.total.limits import Goal, limits_of
+from simscreen.screening.total.lines import Lines
+from simscreen.screening.total.sample import Point, Sample
+
+_TAIL = 3.0  # a squared residual varies less than a squared difference
+_STRICT_FACTOR = 2.3  # of `bound`: a miss here adds to those of the search
+_RELAXED_FACTOR = 1.4
+_GIVE_UP = 6.5  # evidence of a misfit at which the search takes over
+_MOST_BATCHES = 6
+_BEST_NOISE = 0.6  # of the aim, in the mean at one point
+
+
+def lines_suffice(
+    experiment: Experiment, sample: Sample, goal: Goal, lines: Lines, relaxed: np.ndarray, unused: list[Point]
+) -> bool:
+    """Test the fit's errors at inner points that it has not seen, beginning with the `unused` ones.
+
+    For any function g of the kept units, E[(m - g)^2] is at least the total variance of all the others. So if the
+    squared errors, less the noise, are clearly below V1, no dropped unit reaches V1, whatever its shape. Where g also
+    has small slopes of dropped units, the limit is lowered by the largest variance among those.
+    """
+    predictor = lines.predictor
+    largest_dropped = np.where(lines.kept, 0, experiment.space.variance[:, None] * predictor**2).max(axis=0)
+    needed = np.where(relaxed, bound(goal.beta, _RELAXED_FACTOR), bound(goal.beta, _STRICT_FACTOR))
+    least_points = np.where(relaxed, BLOCK, 2 * BLOCK)
+    points = list(unused)
+    for _ in range(_MOST_BATCHES):
+        spread = sample.spread
+        high = limits_of(goal, experiment, spread).aim(relaxed).min(axis=0) - largest_dropped
+        plain_misfit = not lines.at_corners and (lines.unexplained > high + 2 * spread.noise).any()
+        if experiment.exhausted or plain_misfit or (high <= 0).any():
+            return False
+        seeds = np.array([[len(point.outputs)] for point in points])
+        means = np.array([point.outputs.mean(axis=0) for point in points])
+        errors = means - sample.coded(points)[:, experiment.space.factor_of_unit] @ predictor
+        count = count_known(errors)
+        squares = (errors - mean_of_known(errors, seeds)) ** 2 * count / np.maximum(count - 1, 1)
+
+        noise = spread.noise / np.where(relaxed, 1, noise_doubt(spread.noise_degrees))
+        test = GammaTest(WIDEST_RATIO * high, high, noise / seeds, _TAIL)
+        gap = needed - np.nansum(test.for_dropping(squares), axis=0)
+        if (gap <= 0).all() and (count >= least_points).all():
+            return True
+        if (np.nansum(test.for_keeping(squares), axis=0)[gap > 0] > _GIVE_UP).any():
+            return False
+
+        ratio = float(coarse((spread.noise / high).max())) / _BEST_NOISE
+        new_seeds = 1 if ratio < 0.5 else int(np.clip(round(ratio), 2, MOST_SEEDS))
+        pace = GammaTest(WIDEST_RATIO * high, high, noise / new_seeds, _TAIL).for_dropping(noise / new_seeds)
+        wanted = max(np.clip(coarse((gap / pace).max()), 4, 2 * BLOCK), (least_points - count).max())
+        points += sample.run(experiment.new_pairs(math.ceil(wanted / 2)), new_seeds, shared_seeds=False)
+    return False
