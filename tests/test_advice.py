@@ -8,6 +8,7 @@ from helpers import edit_config, run_stages, summary, write_study
 from ruamel.yaml import YAML
 
 from benchmarks.beds import BedSimulator, Polynomial, given_answer, normal
+from simscreen.inputs.editions import FIRST
 from simscreen.inputs.sections import ResponseConfig, ValidationConfig
 from simscreen.report.terminal import config_change_text
 from simscreen.screening.options import ScreeningConfig
@@ -23,7 +24,9 @@ def rejected(effects=ONE_MISSED, noise=SD_1, signs=None, audit=True, repeats=Tru
     model = Polynomial(np.array(effects, dtype=float), noise)
     answer = given_answer(model, np.arange(len(effects)) == 0, [(2, 4)], signs)
     answer = replace(answer, method=options.method, power=options.power)
-    result = validate(answer, ValidationConfig(audit=audit), BedSimulator(model, 1), repeats=repeats, screening=options)
+    result = validate(
+        answer, ValidationConfig(audit=audit), BedSimulator(model, 1), repeats=repeats, screening=options, edition=FIRST
+    )
     assert result.verdict == "reject"
     changed = (result.config_change or {}).get("screening", {})
     assert all(getattr(options, key) != value for key, value in changed.items()), "it is already set"

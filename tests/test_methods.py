@@ -153,8 +153,9 @@ def test_thresholds_as_percentages_of_the_mean():
     assert result.important == ["x2", "x11"]
 
 
-def test_a_pilot_proposes_missing_thresholds_and_says_so():
-    result = simscreen.screen(linear, factor_frame(16, ""), ["y"])
+def test_in_edition_1_a_pilot_proposes_missing_thresholds_and_says_so():
+    study = simscreen.Study(linear, factor_frame(16, ""), ["y"], edition=1, normality={"replications": 0})
+    result = study.run("screen")
     assert (result.method, result.important) == ("sparse", ["x2", "x11"])
     assert any("proposed by a pilot" in text for text in result.warnings)
 
@@ -196,7 +197,7 @@ def test_sparse_is_exact_once_it_can_run_every_corner(count):
     def simulate(x, seed):
         return 1000 * x["x1"] * x["x2"] * x["x3"] + 4 * x["x1"]
 
-    result = simscreen.screen(simulate, factor_frame(count, ""), THRESHOLDS, deterministic=True)
+    result = simscreen.screen(simulate, factor_frame(count, ""), THRESHOLDS, method="sparse", deterministic=True)
     assert (result.important, result.undecided, result.runs) == (["x1"], [], 2**count)
     assert result.effects.effect[0] == pytest.approx(4)
 
@@ -204,7 +205,7 @@ def test_sparse_is_exact_once_it_can_run_every_corner(count):
 def test_a_few_signs_among_many_factors_do_not_make_bifurcation_the_default():
     factors = factor_frame(60, "")
     factors.loc[1, "sign"] = "+"
-    assert simscreen.screen(linear, factors, THRESHOLDS).method == "sparse"
+    assert simscreen.screen(linear, factors, THRESHOLDS).method == "total"
 
 
 def test_a_large_offset_hides_no_effect_without_a_warning():

@@ -39,7 +39,7 @@ def screen(
         Thresholds by response, as in ``{"y": {"delta0": 2, "delta1": 4}}``. An effect is half the change
         from a factor's low to its high.
     method
-        Default: ``"msb"`` when most factors have signs, else ``"sparse"``.
+        Default: ``"msb"`` when most factors have signs, else ``"total"``.
     seed
         All designs and simulation seeds follow from it.
     deterministic

@@ -27,8 +27,14 @@ def check(config: Path) -> None:
     _show_input_groups(study)
     print(f"\nMethod: {method.name}")
     for name, response in study.config.responses.items():
-        given = [f"{key} = {value}" for key in ("delta0", "delta1") if (value := getattr(response, key)) is not None]
-        print(f"  {name}: {listing(given) or 'a pilot will propose thresholds'}")
+        keys = ("delta0", "delta1", "share0", "share1")
+        given = [f"{key} = {value}" for key in keys if (value := getattr(response, key)) is not None]
+        default = (
+            "shares of 1% and 5% of its variance"
+            if method.measures_variance or study.edition.shares_by_default
+            else "a pilot will propose thresholds"
+        )
+        print(f"  {name}: {listing(given) or default}")
     seconds = None if study.config.model.manual else _trial(runner, notes)
     print("\nA rough estimate of the whole study:")
     for important, noisy in ((3, False), (10, True)):

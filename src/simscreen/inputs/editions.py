@@ -12,10 +12,12 @@ class Edition:
     number: int
     method_without_signs: str
     """The default method for a factor table with few signs or none."""
+    shares_by_default: bool
+    """Whether thresholds that are left out are shares of the variance, rather than a pilot's proposal."""
 
 
-FIRST = Edition(number=1, method_without_signs="sparse")
-LATEST = Edition(number=2, method_without_signs="sparse")
+FIRST = Edition(number=1, method_without_signs="sparse", shares_by_default=False)
+LATEST = Edition(number=2, method_without_signs="total", shares_by_default=True)
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 
 

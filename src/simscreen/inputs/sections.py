@@ -28,6 +28,18 @@ def percentage(threshold: float | str | None) -> float | None:
     return float(threshold.rstrip("% ")) if isinstance(threshold, str) else None
 
 
+def _as_share(value: Any) -> Any:
+    share = _as_threshold(value)
+    if (share_value(share) or 0) >= 1:
+        raise ValueError(f"must be a share below 100%, such as '5%' or 0.05, not {value!r}")
+    return share
+
+
+def share_value(share: float | str | None) -> float | None:
+    """0.05 for '5%' and for 0.05."""
+    return (percentage(share) or 0) / 100 if isinstance(share, str) else share
+
+
 def _magnitude(threshold: float | str | None) -> float | None:
     """The number in a threshold, be it a percentage or not."""
     return percentage(threshold) if isinstance(threshold, str) else threshold
@@ -38,6 +50,7 @@ def _count_given(*values: object) -> int:
 
 
 Threshold = Annotated[float | Annotated[str, Field(pattern=_PERCENTAGE)], BeforeValidator(_as_threshold)]
+Share = Annotated[float | Annotated[str, Field(pattern=_PERCENTAGE)], BeforeValidator(_as_share)]
 Replications = Annotated[int, Field(ge=2, le=limits.REPLICATIONS)]
 ErrorRate = Annotated[float, Field(ge=1e-6, lt=0.5)]
 
@@ -93,6 +106,10 @@ class ResponseConfig(Section):
     """Effects up to this size are unimportant. A number, or a percentage of the response's mean."""
     delta1: Threshold | None = None
     """Effects of at least this size must be found."""
+    share0: Share | None = None
+    """In place of delta0: factors with up to this share of the variance are unimportant. Default: 1%."""
+    share1: Share | None = None
+    """In place of delta1: factors with at least this share must be found. Default: 5%."""
     goal: Literal["minimize", "maximize"] | None = None
     """Search for the best settings for this response."""
     at_least: float | None = None
@@ -113,6 +130,19 @@ class ResponseConfig(Section):
         except re.error as error:
             raise ValueError(f"is not a regular expression: {error}") from None
         return pattern
+
+    @property
+    def has_shares(self) -> bool:
+        return self.share0 is not None or self.share1 is not None
+
+    @model_validator(mode="after")
+    def _shares_in_order(self) -> Self:
+        if self.has_shares and (self.delta0 is not None or self.delta1 is not None):
+            raise ValueError("give the thresholds either as delta0 and delta1 or as share0 and share1, not both")
+        share1 = share_value(self.share1)
+        if share1 is not None and share1 <= (share_value(self.share0) or 0):
+            raise ValueError(f"share1 ({self.share1}) must be larger than share0 ({self.share0 or 0})")
+        return self
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simscreen.inputs import limits
 from simscreen.inputs.factors import Factors
-from simscreen.screening.findings import MEASURES, Contradiction, Findings, Status
+from simscreen.screening.findings import MEASURES, Action, Contradiction, Findings, Status
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
 
@@ -59,8 +59,17 @@ class Answer:
         return method_named(self.method).relies_on_signs
 
     @property
+    def sees_every_shape(self) -> bool:
+        return method_named(self.method).sees_every_shape
+
+    @property
     def contradictions(self) -> list[Contradiction]:
         return self.findings.contradictions
+
+    @property
+    def actions(self) -> list[Action]:
+        """How each kept factor acts on each response that it matters for. Empty unless the method tells."""
+        return self.findings.actions
 
     def having(self, status: Status) -> np.ndarray:
         """The positions of the factors with this status."""
@@ -119,4 +128,8 @@ class Answer:
             "ci_high": measure("ci_high"),
             "status": np.array([member.name.lower() for member in Status], dtype=object)[status],
         }
-        return columns | {name: measure(name) for name in MEASURES if name not in columns}
+        columns |= {name: measure(name) for name in MEASURES if name not in columns}
+        if words := {(action.factor, action.response): action.words for action in self.actions}:
+            rows = zip(columns["name"], columns["response"], strict=True)
+            columns["acts"] = np.array([words.get(row, "") for row in rows], dtype=object)
+        return columns

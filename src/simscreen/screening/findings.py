@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simscreen.inputs.factors import Factors
+from simscreen.wording import listing
 
 if TYPE_CHECKING:
     from simscreen.screening.method import MethodOptions
@@ -22,13 +23,15 @@ MEASURES = (
 
 @dataclass(frozen=True)
 class Problem:
-    """The thresholds have an entry per response."""
+    """The thresholds have an entry per response. Where delta0 and delta1 are NaN, the shares take their place."""
 
     factors: Factors
     responses: list[str]
     delta0: np.ndarray
     delta1: np.ndarray
     options: "MethodOptions"
+    share0: np.ndarray | float = np.nan
+    share1: np.ndarray | float = np.nan
 
     @property
     def alpha(self) -> float:
@@ -53,6 +56,40 @@ class Contradiction:
     response: str
     estimate: float
     factors: list[str]
+
+
+@dataclass(frozen=True)
+class Action:
+    """How a kept factor acts on a response, as far as the runs show.
+
+    Attributes
+    ----------
+    straight, curved, partners
+        Whether one line explains its changes; whether runs along its range showed a bend; and the factors with which
+        runs showed it to interact. If none of these, the runs did not tell.
+    direction
+        The sign of its main effect, or 0 if the interval holds zero.
+    traces
+        For a plot: lines of (coded value, response), along each of which only this factor moved. A trace of one
+        point is a run less the fitted lines of the other factors.
+    """
+
+    factor: str
+    response: str
+    straight: bool
+    curved: bool
+    partners: list[str]
+    direction: int
+    traces: list[list[tuple[float, float]]]
+
+    @property
+    def words(self) -> str:
+        if self.straight:
+            return "mostly straight" + {1: ", rising", -1: ", falling", 0: ""}[self.direction]
+        together = f"interacts with {listing(self.partners)}"
+        if self.curved:
+            return f"curved, and {together}" if self.partners else "curved"
+        return together if self.partners else "shape not resolved"
 
 
 @dataclass(frozen=True)
@@ -92,6 +129,12 @@ class Findings:
         An unsigned measure of all that a factor does, in the units of an effect, and its interval.
     share, share_low, share_high
         The part of the response's variance that involves the factor, from 0 to 1, and its interval.
+    actions
+        How each kept factor acts, where the method tells.
+    doubts
+        The warnings that call for caution, each saying what to do.
+    reference_deviation
+        Per response, the standard deviation whose square the thresholds are shares of. It is not stored.
     steps, details
         The record of the search, and further figures, in the method's `step_type` and `details_type`.
     seeds_averaged, coarse_responses
@@ -115,6 +158,9 @@ class Findings:
     seeds_averaged: int = 1
     coarse_responses: list[str] = field(default_factory=list)
     pilot_runs: PilotRuns = field(default_factory=PilotRuns)
+    actions: list[Action] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    reference_deviation: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in MEASURES:

@@ -82,6 +82,11 @@ class Method(ABC):
     """For a method that cannot take a stochastic model: the nearest one that can."""
     open_ended: ClassVar[bool] = False
     """Whether it can search without thresholds. It must then supply `thresholds_after_search`."""
+    sees_every_shape: ClassVar[bool] = False
+    """Whether it judges a factor by its total influence, bends and interactions included."""
+    measures_variance: ClassVar[bool] = False
+    """Whether it measures each response's variance and noise itself. It then takes thresholds as shares, fills in
+    `reference_deviation`, and needs no guard against rare events."""
     samples_without_noise: ClassVar[bool] = False
     """Whether its estimates are uncertain even for a deterministic model, because its design is random."""
     most_factors: ClassVar[int] = limits.FACTORS

@@ -21,7 +21,7 @@ def every_key() -> type[BaseModel]:
 @cache
 def _section_for(methods: tuple[type[Method], ...]) -> type[BaseModel]:
     names: Any = tuple(method.name for method in methods)
-    default = Field(None, description="Default: `msb` when most factors have signs, else `sparse`.")
+    default = Field(None, description="Default: `msb` when most factors have signs, else `total`.")
     definitions: dict[str, Any] = {"method": (Literal[names] | None, default)}
     fields = {key: field for method in methods for key, field in method.options_type.model_fields.items()}
     for key in (*_FIRST_KEYS, *fields):

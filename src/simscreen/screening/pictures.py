@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.screening.records import BatchStep, GroupStep, MorrisStep
+from simscreen.screening.records import BatchStep, GroupStep, MorrisStep, TotalStep
 from simscreen.wording import short
 
 _DECISIONS = {
@@ -18,6 +18,10 @@ _DECISIONS = {
     "drop": ("#d9dce1", "dropped"),
     "undecided": (YELLOW, "undecided"),
     "important": (BLUE, "important factor"),
+}
+_STAGES = {
+    ("noise",): ("#dfe3e8", "measuring the noise"),
+    ("lines", "check"): ("#e6f1f8", "fitting and checking straight lines"),
 }
 
 
@@ -51,18 +55,34 @@ def _box(step: GroupStep) -> list[tuple[float, float]]:
 
 def shrinking_candidates(axes: Axes, steps: Sequence[BatchStep], factor_count: int) -> None:
     """The undecided and the important factors, against the runs."""
+    _counts(axes, steps, factor_count)
+    searched = max(step.runs for step in steps if step.stage == "search")
+    if searched < steps[-1].runs:
+        axes.axvspan(searched, steps[-1].runs, color="#eceef1", label="confirming the last candidates")
+    legend_below(axes, 3)
+
+
+def stages_of_total(axes: Axes, steps: Sequence[TotalStep], factor_count: int) -> None:
+    """The same, with the runs before the search shaded."""
+    _counts(axes, steps, factor_count)
+    start = 0
+    for stage, (colour, label) in _STAGES.items():
+        end = max((step.runs for step in steps if step.stage in stage), default=start)
+        if end > start:
+            axes.axvspan(start, end, color=colour, linewidth=0, label=label, zorder=0)
+            start = end
+    legend_below(axes, 4)
+
+
+def _counts(axes: Axes, steps: Sequence[BatchStep | TotalStep], factor_count: int) -> None:
     runs = [0, *(step.runs for step in steps)]
     undecided = [factor_count, *(step.undecided for step in steps)]
     important = [0, *(step.important for step in steps)]
     axes.plot(runs, undecided, "o-", color=YELLOW, label="undecided", clip_on=False)
     axes.plot(runs, important, "o-", color=BLUE, label="important", clip_on=False)
-    searched = max(step.runs for step in steps if step.stage == "search")
-    if searched < runs[-1]:
-        axes.axvspan(searched, runs[-1], color="#eceef1", label="confirming the last candidates")
     axes.set_yscale("symlog", linthresh=1, linscale=0.4)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set(xlabel="runs", ylabel="factors", ylim=(0, 1.5 * factor_count))
-    legend_below(axes, 3)
 
 
 def morris_plane(axes: Axes, steps: Sequence[MorrisStep], answer: Answer, response: int) -> None:

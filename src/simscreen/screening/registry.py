@@ -2,7 +2,7 @@
 
 from simscreen.errors import SimscreenError
 from simscreen.screening.method import Method
-from simscreen.screening.methods import bifurcating, fractional, morris, sparse
+from simscreen.screening.methods import bifurcating, fractional, morris, sparse, total
 from simscreen.wording import listing
 
 METHODS: dict[str, type[Method]] = {}
@@ -39,3 +39,4 @@ register(bifurcating.ControlledBifurcation)
 register(bifurcating.ControlledBifurcationWithMirrors)
 register(fractional.Fractional)
 register(morris.Morris)
+register(total.Total)

@@ -1,6 +1,6 @@
 """The public view of screening's answer."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +23,9 @@ class ScreeningResult:
     effects
         A row per factor and response: name, response, important, effect, ci_low, ci_high, status; then
         influence and share, each with `_low` and `_high`, which are NaN unless the method measures them.
+        `total` adds `acts`: how a kept factor acts, in words.
     thresholds
-        Per response: `delta0`, `delta1` and their `origin`.
+        Per response: `delta0`, `delta1` and their `origin`; also `share0` and `share1` where those set them.
     steps
         The record of the search. Its columns depend on the method.
     warnings
@@ -60,7 +61,7 @@ class ScreeningResult:
 
     @property
     def thresholds(self) -> dict[str, dict[str, Any]]:
-        return {name: asdict(thresholds) for name, thresholds in self._answer.thresholds.items()}
+        return {name: thresholds.as_json() for name, thresholds in self._answer.thresholds.items()}
 
     @property
     def warnings(self) -> list[str]:

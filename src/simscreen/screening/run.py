@@ -28,15 +28,27 @@ def run_screening(
 ) -> Answer:
     method = choose_method(options, factors, simulator.deterministic, edition)
     simulator.budget = options.max_runs
-    thresholds = resolve_thresholds(responses, simulator, len(factors), open_ended=method.open_ended)
+    thresholds = resolve_thresholds(
+        responses,
+        simulator,
+        factors,
+        open_ended=method.open_ended,
+        measures_variance=method.measures_variance,
+        shares_by_default=edition.shares_by_default,
+    )
     delta0 = np.array([pair.delta0 for pair in thresholds.values()])
     delta1 = np.array([pair.delta1 for pair in thresholds.values()])
-    problem = Problem(factors, list(responses), delta0, delta1, method.options)
+    share0 = np.array([pair.share0 for pair in thresholds.values()], dtype=float)
+    share1 = np.array([pair.share1 for pair in thresholds.values()], dtype=float)
+    problem = Problem(factors, list(responses), delta0, delta1, method.options, share0, share1)
 
     problem, findings = _pilot_and_search(method, problem, simulator)
     for response, name in enumerate(problem.responses):
         if thresholds[name].open_ended:
             thresholds[name] = method.thresholds_after_search(findings, response, name)
+        elif np.isnan(thresholds[name].delta1):
+            deviations = findings.reference_deviation
+            thresholds[name] = thresholds[name].for_deviation(0 if deviations is None else float(deviations[response]))
 
     warnings = [*findings.warnings, *_undecided_warning(findings, options.max_runs)]
     if unused := options.unused_by(method):
@@ -63,7 +75,10 @@ def _pilot_and_search(method: Method, problem: Problem, simulator: Simulator) ->
     try:
         problem = replace(problem, factors=method.pilot_signs(problem, simulator))
         pilot_runs = replace(pilot_runs, signs=simulator.runs - pilot_runs.thresholds)
-        findings = with_rare_events(method, problem, simulator)
+        if method.measures_variance:
+            findings = method.screen(problem, simulator)
+        else:
+            findings = with_rare_events(method, problem, simulator)
     except BudgetExhausted:
         findings = Findings.undecided(problem)
     findings.pilot_runs = pilot_runs

@@ -32,7 +32,7 @@ def stage_digests(definition: Definition, results: Path) -> dict[str, str]:
             [config[key] for key in ("seed", "encoding", "model", "normality")],
             definition.responses,
         ],
-        "screening": [config["screening"], of_responses("delta0", "delta1")],
+        "screening": [config["screening"], of_responses("delta0", "delta1", "share0", "share1")],
         "validation": config["validation"],
         "postscreen": [config["postscreen"], of_responses("goal", "at_least", "at_most")],
     }

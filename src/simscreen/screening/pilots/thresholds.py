@@ -1,19 +1,25 @@
-"""Thresholds that were given as percentages, or left out."""
+"""Thresholds that were given as percentages or as shares of the variance, or left out."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from simscreen.errors import SimscreenError
-from simscreen.inputs.sections import ResponseConfig, percentage
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ResponseConfig, percentage, share_value
 from simscreen.screening.findings import ROUNDING
-from simscreen.simulation.seam import BudgetExhausted, Simulator, Stream, half_differences, mirror_pairs
+from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, half_differences, mirror_pairs
 from simscreen.stats.student import mean_and_error
 
 PILOT_PAIRS = 12
 SHARE_OF_SPREAD = 0.2  # such an effect explains 4% of the variance that all main effects cause
+SHARE0, SHARE1 = 0.01, 0.05
+_INNER_POINTS = 2 * PILOT_PAIRS
+_FIRST_INNER_SEED = 2 * PILOT_PAIRS
 _EXPLANATIONS = {
     "percentage": "are the given percentages of its mean in a pilot",
     "derived": "were completed from the one given, with delta1 twice delta0",
@@ -27,12 +33,29 @@ _EXPLANATIONS = {
 class Thresholds:
     """Effects up to `delta0` are unimportant, and those from `delta1` on must be found.
 
-    `origin` is `given`, or a key of `_EXPLANATIONS`.
+    `origin` is `given`, `share`, or a key of `_EXPLANATIONS`. With `share`, the two are the influences of `share0` and
+    `share1` of the response's variance, and are NaN until that has been measured.
     """
 
     delta0: float
     delta1: float
     origin: str
+    share0: float | None = None
+    share1: float | None = None
+
+    def for_deviation(self, deviation: float) -> Self:
+        """delta = sqrt(3 share) sd: a straight line of that effect on a uniform factor has that share.
+
+        A response that has not varied has no such thresholds, and gets those of a deviation of 1.
+        """
+        assert self.share0 is not None and self.share1 is not None
+        deviation = deviation or 1.0
+        return replace(
+            self, delta0=math.sqrt(3 * self.share0) * deviation, delta1=math.sqrt(3 * self.share1) * deviation
+        )
+
+    def as_json(self) -> dict[str, float | str]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
     @property
     def open_ended(self) -> bool:
@@ -49,7 +72,7 @@ class Thresholds:
 class _Pilot:
     """Mirror pairs at random corners, run only if a response needs them."""
 
-    def __init__(self, simulator: Simulator, factors: int) -> None:
+    def __init__(self, simulator: Simulator, factors: Factors) -> None:
         self._simulator = simulator
         self._factors = factors
 
@@ -57,15 +80,34 @@ class _Pilot:
     def outputs(self) -> np.ndarray:
         """Point x replication x response: the corners, then their mirrors."""
         repeats = 1 if self._simulator.deterministic else 2
-        points = self._simulator.generator(Stream.THRESHOLDS).choice([-1, 1], (PILOT_PAIRS, self._factors))
+        points = self._simulator.generator(Stream.THRESHOLDS).choice([-1, 1], (PILOT_PAIRS, len(self._factors)))
         seeds = np.arange(PILOT_PAIRS * repeats).reshape(PILOT_PAIRS, repeats)
         try:
             return self._simulator.run(mirror_pairs(points, seeds, Stream.THRESHOLDS))
         except BudgetExhausted:
-            raise SimscreenError(
-                f"screening.max_runs: the pilot for the thresholds alone needs {2 * seeds.size} runs. "
-                "Raise it, or give delta0 and delta1 as numbers."
-            ) from None
+            raise _too_few_runs(2 * seeds.size) from None
+
+    @cached_property
+    def _inner_outputs(self) -> np.ndarray:
+        """Point x replication x response, at a Latin hypercube inside the ranges."""
+        repeats = 1 if self._simulator.deterministic else 2
+        rng = self._simulator.generator(Stream.THRESHOLDS)
+        shape = _INNER_POINTS, len(self._factors)
+        uniform = (rng.random(shape).argsort(axis=0, kind="stable") + rng.random(shape)) / shape[0]
+        seeds = _FIRST_INNER_SEED + np.arange(_INNER_POINTS * repeats).reshape(-1, repeats)
+        try:
+            return self._simulator.run(Request(self._factors.from_uniform(uniform), seeds, Stream.THRESHOLDS))
+        except BudgetExhausted:
+            raise _too_few_runs(seeds.size) from None
+
+    def deviation(self, response: int) -> float:
+        """The standard deviation of a response's mean over the ranges, but at least half that of its noise."""
+        outputs = self._inner_outputs[:, :, response]
+        scale = float(np.abs(outputs).max()) or 1.0
+        outputs = outputs / scale
+        noise = outputs.var(axis=1, ddof=1).mean() if outputs.shape[1] > 1 else 0.0
+        variance = outputs.mean(axis=1).var(ddof=1) - noise / outputs.shape[1]
+        return scale * math.sqrt(max(variance, noise / 4))
 
     def mean(self, response: int, name: str) -> float:
         """The absolute mean of a response, which must be three standard errors from zero."""
@@ -100,19 +142,38 @@ class _Pilot:
         return float(f"{delta1:.2g}")
 
 
+def _too_few_runs(needed: int) -> SimscreenError:
+    return SimscreenError(
+        f"screening.max_runs: the pilot for the thresholds alone needs {needed} runs. "
+        "Raise it, or give delta0 and delta1 as numbers."
+    )
+
+
 def resolve_thresholds(
-    responses: Mapping[str, ResponseConfig], simulator: Simulator, factors: int, *, open_ended: bool
+    responses: Mapping[str, ResponseConfig],
+    simulator: Simulator,
+    factors: Factors,
+    *,
+    open_ended: bool,
+    measures_variance: bool,
+    shares_by_default: bool,
 ) -> dict[str, Thresholds]:
     """Both thresholds of each response, as numbers.
 
-    An `open_ended` method needs no delta1, and under a budget no delta0. Those are left infinite and 0.
+    An `open_ended` method needs no delta1, and under a budget no delta0. Those are left infinite and 0. A method that
+    `measures_variance` always has shares by default, and their influences are left NaN for it to fill in.
     """
     pilot = _Pilot(simulator, factors)
     resolved = {}
     for response, (name, config) in enumerate(responses.items()):
         delta0 = _in_units(config.delta0, pilot, response, name)
         delta1 = _in_units(config.delta1, pilot, response, name)
-        if delta0 is not None and delta1 is not None:
+        by_default = measures_variance or (shares_by_default and not (open_ended and simulator.budget is not None))
+        if config.has_shares or (by_default and delta0 is None and delta1 is None):
+            thresholds = _as_shares(config)
+            if not measures_variance:
+                thresholds = thresholds.for_deviation(pilot.deviation(response))
+        elif delta0 is not None and delta1 is not None:
             in_percent = isinstance(config.delta0, str) or isinstance(config.delta1, str)
             thresholds = Thresholds(delta0, delta1, "percentage" if in_percent else "given")
         elif delta1 is not None:
@@ -131,6 +192,17 @@ def resolve_thresholds(
             )
         resolved[name] = thresholds
     return resolved
+
+
+def _as_shares(config: ResponseConfig) -> Thresholds:
+    """A share that is left out is a fifth of, or five times, the other."""
+    share0 = share_value(config.share0)
+    share1 = share_value(config.share1)
+    if share1 is None:
+        share1 = min(share0 * SHARE1 / SHARE0, 1.0) if share0 else SHARE1
+    if share0 is None:
+        share0 = share1 / (SHARE1 / SHARE0)
+    return Thresholds(np.nan, np.nan, "share", share0, share1)
 
 
 def _in_units(threshold: float | str | None, pilot: _Pilot, response: int, name: str) -> float | None:

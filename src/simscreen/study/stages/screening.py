@@ -10,7 +10,7 @@ from simscreen.artifacts import Place, read_json, read_records, write_csv, write
 from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import MEASURES, Contradiction, Findings, PilotRuns, Status, Step
+from simscreen.screening.findings import MEASURES, Action, Contradiction, Findings, PilotRuns, Status, Step
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
 from simscreen.screening.run import run_screening
@@ -39,10 +39,14 @@ def write(answer: Answer, place: Place) -> None:
         "factors": len(answer.factors),
         "alpha": answer.alpha,
         "power": answer.power,
-        "thresholds": {name: asdict(thresholds) for name, thresholds in answer.thresholds.items()},
+        "thresholds": {name: thresholds.as_json() for name, thresholds in answer.thresholds.items()},
         "contradictions": [asdict(contradiction) for contradiction in answer.contradictions],
         "details": answer.findings.details_as_json(),
     }
+    if answer.findings.doubts:
+        summary["doubts"] = answer.findings.doubts
+    if answer.actions:
+        summary["actions"] = [asdict(action) | {"words": action.words} for action in answer.actions]
     write_json(place("summary.json"), summary)
 
 
@@ -54,6 +58,8 @@ def read(place: Place) -> Answer:
 
     findings = _read_effects(place("effects.csv"), len(factors))
     findings.contradictions = [Contradiction(**stored) for stored in summary["contradictions"]]
+    findings.doubts = summary.get("doubts", [])
+    findings.actions = TypeAdapter(list[Action]).validate_python(summary.get("actions", []))
     details = summary["details"]
     findings.seeds_averaged = details.get("seeds_averaged", 1)
     findings.coarse_responses = details.get("coarse_responses", [])

@@ -1,0 +1,75 @@
+"""The method `total`."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
+
+from simscreen.inputs import limits
+from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.method import Method, MethodOptions, Scenario, Sketch, stated_rates
+from simscreen.screening.records import TotalDetails, TotalStep
+from simscreen.simulation.seam import Simulator
+
+if TYPE_CHECKING:
+    from simscreen.screening.answer import Answer
+
+
+class TotalOptions(MethodOptions):
+    thorough: bool = False
+    """Whether `total` seeks bends and interactions from delta1 even under noise above delta1, at many more runs."""
+    fewer_batches: bool = False
+    """Whether `total` spends more runs to need fewer batches, for many workers or for runs made by hand."""
+
+
+class Total(Method):
+    """Group screening on total influence at inner points. It needs no signs, and sees effects of any shape."""
+
+    name = "total"
+    options_type = TotalOptions
+    step_type = TotalStep
+    details_type = TotalDetails
+    samples_without_noise = True
+    measures_variance = True
+    sees_every_shape = True
+    states_power = True
+    most_factors = limits.FACTORS_IN_FILE
+    advice_beyond_limit = "`msb` with signs"
+    description = (
+        "sequential group screening on total Sobol indices, estimated from pairs of random points (Jansen 1999; "
+        "simscreen's method “total”)"
+    )
+    references: ClassVar[Mapping[str, str]] = {
+        "Jansen 1999": "Jansen, M. J. W. (1999). Analysis of variance designs for model output. Computer Physics "
+        "Communications 117(1–2), 35–43."
+    }
+    search_sentence = (
+        "Sets of factors were moved from random points inside the ranges. Each large change was traced to a factor, "
+        "which was then tested alone on fresh points. Under noise, straight lines were fitted first."
+    )
+    influence_sentence = (
+        "Influence is the size of all that a factor does, bends and interactions included. For a straight line it "
+        "equals the size of the effect."
+    )
+    options: TotalOptions
+
+    def screen(self, problem: Problem, simulator: Simulator) -> Findings:
+        from simscreen.screening.total.screen import screen_total
+
+        options = self.options
+        return screen_total(problem, simulator, thorough=options.thorough, fewer_batches=options.fewer_batches)
+
+    def estimated_runs(self, scenario: Scenario) -> float:
+        without_noise = 40 + 8 * scenario.important + 1.5 * scenario.halvings
+        return without_noise * (1 if scenario.deterministic else max(scenario.replications, 1.5))
+
+    def error_rates(self, deterministic: bool) -> str:
+        return stated_rates(self.options)
+
+    def overview(self, answer: "Answer") -> Sketch | None:
+        from simscreen.screening.pictures import stages_of_total
+
+        steps = answer.findings.steps
+        if not steps:
+            return None
+        draw = partial(stages_of_total, steps=steps, factor_count=len(answer.factors))
+        return Sketch("Undecided and important factors as the runs add up", draw)

@@ -1,0 +1,46 @@
+"""Searching among some factors while the others vary, as an audit of dropped factors does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors
+from simscreen.screening.findings import Findings, Status
+from simscreen.screening.total.estimates import sizes_of
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.limits import Goal
+from simscreen.screening.total.outcome import findings_of
+from simscreen.screening.total.procedure import Procedure
+from simscreen.screening.total.space import space_of
+from simscreen.simulation.seam import Simulator, Stream
+
+
+def search_among(
+    factors: Factors,
+    among: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    alpha: float,
+    beta: float,
+    simulator: Simulator,
+    stream: Stream,
+    *,
+    suspects: Sequence[int] | np.ndarray = (),
+    responses: Sequence[str] = (),
+) -> Findings:
+    """Decide the factors at the positions `among`. All others vary as background, and stay UNDECIDED.
+
+    On each response, a factor of influence `low` is called important with probability at most `alpha`, and only on
+    fresh pairs of its own. One of influence `high` is dropped with probability at most `beta`, under any noise.
+    `suspects` are positions to read alone from the start; to confirm some factors and no more, give them as both.
+    `responses` names the responses in warnings. Two calls with one stream draw the same pairs.
+    """
+    names = list(responses) or [f"response {number}" for number in range(1, len(high) + 1)]
+    experiment = Experiment(simulator, space_of(factors, among), np.arange(len(names)), stream)
+    goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta)
+    procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(among, suspects))
+    if len(among):
+        procedure.run()
+    if not len(procedure.sample):
+        return Findings(np.full((len(factors), len(names)), Status.UNDECIDED, dtype=np.int8))
+    return findings_of(procedure, sizes_of(procedure, 0.025), names)

@@ -1,0 +1,44 @@
+"""Screening all factors of a study."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simscreen.screening.findings import Findings, Problem
+from simscreen.screening.regression.sparse import sparse
+from simscreen.screening.total.actions import probe_shapes
+from simscreen.screening.total.estimates import sizes_of
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.limits import Goal
+from simscreen.screening.total.outcome import actions_of, findings_of
+from simscreen.screening.total.procedure import Procedure
+from simscreen.screening.total.search import PATIENCE
+from simscreen.screening.total.space import space_of
+from simscreen.simulation.seam import Simulator, Stream
+
+
+def screen_total(problem: Problem, simulator: Simulator, *, thorough: bool, fewer_batches: bool) -> Findings:
+    """Decide every factor, measure it, and say how the kept ones act."""
+
+    def at_corners(capped: Simulator, delta0: np.ndarray, delta1: np.ndarray) -> Findings:
+        return sparse(replace(problem, delta0=delta0, delta1=delta1), capped)
+
+    channels = np.arange(len(problem.responses))
+    experiment = Experiment(simulator, space_of(problem.factors), channels, Stream.SCREENING)
+    as_share = np.isnan(problem.delta1)
+    goal = Goal(
+        low=np.where(as_share, problem.share0, problem.delta0),
+        high=np.where(as_share, problem.share1, problem.delta1),
+        as_share=as_share,
+        alpha=problem.alpha,
+        beta=1 - problem.options.power,
+    )
+    procedure = Procedure(experiment, goal, thorough, at_corners, patience=-4 if fewer_batches else PATIENCE)
+    procedure.run()
+    if not len(procedure.sample):
+        return Findings.undecided(problem)
+    sizes = sizes_of(procedure, problem.options.alpha / 2)
+    shapes = probe_shapes(procedure, sizes)
+    findings = findings_of(procedure, sizes, problem.responses)
+    findings.actions = actions_of(procedure, sizes, shapes, problem.factors, problem.responses)
+    return findings
