@@ -45,3 +45,10 @@ def short(name: str, most: int = 40) -> str:
         return name
     half = most // 2
     return f"{name[:half]}…{name[-(half - 1) :]}"
+
+
+def percent(share: float) -> str:
+    """A share in whole percent. It is never rounded up to all, or down to nothing."""
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}".replace("-", "−")

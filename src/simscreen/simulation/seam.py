@@ -1,7 +1,8 @@
 """All that statistics code knows of a simulator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -22,6 +23,7 @@ class Stream(IntEnum):
     EXTRA = 8
     CONFIRMATION = 9
     RARE_EVENTS = 10
+    HELD = 11
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,16 @@ class Simulator(ABC):
     @property
     def remaining(self) -> float:
         return np.inf if self.budget is None else self.budget - self.runs
+
+    @contextmanager
+    def limited_to(self, runs: int) -> Iterator[None]:
+        """Within the block, at most this many further runs are made, and no more than the budget allows."""
+        budget = self.budget
+        self.budget = self.runs + int(min(runs, self.remaining))
+        try:
+            yield
+        finally:
+            self.budget = budget
 
     def generator(self, stream: Stream) -> np.random.Generator:
         """Random numbers for a design."""

@@ -1,7 +1,7 @@
 """What the stages `normality` and `validation` find. The field names are those of their JSON files."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 from simscreen.records import Array, Number
 
@@ -142,7 +142,7 @@ class ExtremesTest:
 
 @dataclass(frozen=True)
 class Suspect:
-    """A dropped factor that the audit found to be important."""
+    """A dropped factor that the audit found to be important. An audit of main effects gives no influence or share."""
 
     name: str
     response: str
@@ -151,6 +151,12 @@ class Suspect:
     ci_high: Number
     delta1: Number
     against_stated_sign: bool
+    influence: float | None = None
+    influence_low: float | None = None
+    influence_high: float | None = None
+    share: float | None = None
+    share_low: float | None = None
+    share_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -162,6 +168,38 @@ class AuditResult:
     conclusive: bool
     candidates: list[str]
     runs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldModel:
+    """How well the model with the dropped factors held stands in for the whole one, on one response.
+
+    Attributes
+    ----------
+    r2, r2_low, r2_high
+        The part of the variance that it keeps, with a 95% interval. NaN where the runs show no variance beyond noise.
+    error, error_high
+        The root mean square of the change that holding makes, and its upper bound.
+    largest_error, largest_error_covers
+        Without noise: the largest change that was seen, and the part of all settings at which the change is smaller.
+    would_help
+        The dropped factors that seem to matter most, if holding loses too much.
+    """
+
+    r2: Number
+    r2_low: Number
+    r2_high: Number
+    error: Number
+    error_high: Number
+    largest_error: float | None = None
+    largest_error_covers: float | None = None
+    pairs: int
+    replications: int
+    would_help: list[str] = field(default_factory=list)
+
+    @classmethod
+    def with_nothing_held(cls) -> Self:
+        return cls(r2=1.0, r2_low=1.0, r2_high=1.0, error=0.0, error_high=0.0, pairs=0, replications=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,6 +230,17 @@ class Reason:
     text: str
 
 
+@dataclass(frozen=True)
+class Repair:
+    """The suspects that were `added`, and the verdict on the repaired answer, whose own `audit` was the last."""
+
+    added: list[Suspect]
+    verdict: Verdict
+    reasons: list[Reason]
+    audit: AuditResult | Skipped
+    held_before: dict[str, HeldModel]
+
+
 @dataclass(frozen=True, eq=False)
 class SimulatedDesign:
     """Coded points in the modelled factors, and outputs as point x replication x response."""
@@ -214,7 +263,11 @@ class Designs:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Validation:
-    """The verdict on screening's answer. After `reject`, `advice` says what to do and `config_change` does it."""
+    """The verdict on screening's answer. After `reject`, `advice` says what to do and `config_change` does it.
+
+    `verdict`, `reasons` and `audit` are about screening's own answer. After a `repair`, which added the factors in
+    `repaired`, the three tests and `held` are about the repaired one.
+    """
 
     verdict: Verdict
     reasons: list[Reason]
@@ -227,7 +280,19 @@ class Validation:
     test2: ExtremesTest | Skipped
     test3: ExtremesTest | Skipped
     audit: AuditResult | Skipped
+    held: dict[str, HeldModel] = field(default_factory=dict)
+    repaired: list[str] = field(default_factory=list)
+    repair: Repair | None = None
     designs: Designs = field(repr=False)
+
+    @property
+    def final_verdict(self) -> Verdict:
+        """The verdict on the answer that the user gets."""
+        return self.repair.verdict if self.repair else self.verdict
+
+    @property
+    def final_reasons(self) -> list[Reason]:
+        return self.repair.reasons if self.repair else self.reasons
 
     @property
     def evidence(self) -> Evidence:
