@@ -5,6 +5,7 @@ field here, and other code asks for that field, never for the edition's number.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -14,10 +15,18 @@ class Edition:
     """The default method for a factor table with few signs or none."""
     shares_by_default: bool
     """Whether thresholds that are left out are shares of the variance, rather than a pilot's proposal."""
+    validates_at_inner_points: bool
+    """Whether the verdict rests on the held model and an audit for total influence, rather than on runs at corners."""
+    on_reject: Literal["warn", "repair"]
+    """The default of `validation.on_reject`."""
 
 
-FIRST = Edition(number=1, method_without_signs="sparse", shares_by_default=False)
-LATEST = Edition(number=2, method_without_signs="total", shares_by_default=True)
+FIRST = Edition(
+    number=1, method_without_signs="sparse", shares_by_default=False, validates_at_inner_points=False, on_reject="warn"
+)
+LATEST = Edition(
+    number=2, method_without_signs="total", shares_by_default=True, validates_at_inner_points=True, on_reject="repair"
+)
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 
 

@@ -190,8 +190,8 @@ class ValidationConfig(Section):
     """Space-filling points at which predictions are checked."""
     audit: bool = True
     """Whether to search the dropped factors again, without using signs."""
-    on_reject: Literal["warn", "stop"] = "warn"
-    """Whether a `reject` verdict stops the study before the metamodels."""
+    on_reject: Literal["repair", "warn", "stop"] | None = None
+    """After `reject`: add the missed factors, go on without them, or stop. Default: `repair`; in edition 1, `warn`."""
 
 
 class PostscreenConfig(Section):

@@ -22,11 +22,11 @@ class Result:
     Attributes
     ----------
     important, undecided : list of str
-        Factor names, in the table's order.
+        Factor names, in the table's order. `important` includes any that a repair added.
     effects : DataFrame
         The columns of ``screening/effects.csv``.
     verdict : str or None
-        ``pass``, ``caution`` or ``reject``; None before validation.
+        ``pass``, ``caution`` or ``reject``, on screening's own answer; None before validation.
     suspects : list of str
         Dropped factors that validation found to matter.
     optimum : dict or None
@@ -44,9 +44,9 @@ class Result:
 
     @property
     def _answer(self) -> Answer:
-        if self.stages.screening is None:
+        if self.stages.answer is None:
             raise SimscreenError("This study has not been screened yet: call run('screen'), or run().")
-        return self.stages.screening
+        return self.stages.answer
 
     @property
     def important(self) -> list[str]:
@@ -102,7 +102,8 @@ class Result:
         if self.stages.postscreen is None:
             raise SimscreenError("predict(): this study has no metamodels yet. Call run() without a target.")
         encoding = self._config.encoding if self._config else None
-        return predict(self.stages.postscreen, inputs, rejected=self.verdict == "reject", encoding=encoding)
+        rejected = bool(self.stages.validation and self.stages.validation.final_verdict == "reject")
+        return predict(self.stages.postscreen, inputs, rejected=rejected, encoding=encoding)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write the report, which is one HTML file, and return its path."""
@@ -127,4 +128,4 @@ class Result:
     def _for_summary(self) -> tuple[Any, Any, Any, Any, list[str]]:
         stages = self.stages
         notes = [f"Warning: {text}" for cost in stages.costs.values() for text in cost.warnings] + self._notes
-        return stages.normality, stages.screening, stages.validation, stages.postscreen, notes
+        return stages.normality, stages.answer, stages.validation, stages.postscreen, notes

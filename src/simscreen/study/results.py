@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from simscreen.artifacts import plain, read_json, read_records, write_csv, write_json
@@ -17,6 +18,7 @@ from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import Simulator
 from simscreen.study.layout import COST, USED_RUNS, ResultsFolder
 from simscreen.study.stages import normality, postscreen, screening, validation
+from simscreen.validation.repair import final_answer
 from simscreen.validation.results import Normality, Validation
 
 _FILES = {"normality": normality, "screening": screening, "validation": validation, "postscreen": postscreen}
@@ -32,6 +34,11 @@ class Results:
     postscreen: Postscreen | None = None
     costs: dict[str, Cost] = field(default_factory=dict)
     runs: int = 0
+
+    @cached_property
+    def answer(self) -> Answer | None:
+        """Screening's answer, with any factors that a repair added."""
+        return final_answer(self.screening, self.validation) if self.screening else None
 
     def before(self, stage: str) -> Self:
         """Without this stage and the later ones."""
@@ -49,14 +56,14 @@ class Results:
         assert self.normality and self.screening
         if stage == "validation":
             return replace(self, validation=validation.run(definition, simulator, self.normality, self.screening))
-        assert self.validation
-        return replace(self, postscreen=postscreen.run(definition, simulator, self.screening, self.validation))
+        assert self.answer and self.validation
+        return replace(self, postscreen=postscreen.run(definition, simulator, self.answer, self.validation))
 
     def content(self, config: Config, notes: list[str]) -> Content:
         """What a report is made from, which needs the stages up to validation."""
-        assert self.normality and self.screening and self.validation
+        assert self.normality and self.answer and self.validation
         return Content(
-            config, self.normality, self.screening, self.validation, self.postscreen, self.costs, self.runs, notes
+            config, self.normality, self.answer, self.validation, self.postscreen, self.costs, self.runs, notes
         )
 
     def write(self, stage: str, used: list[RunId], folder: ResultsFolder) -> None:

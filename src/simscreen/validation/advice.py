@@ -8,8 +8,8 @@ from simscreen.screening.method import Method, MethodOptions
 from simscreen.screening.methods.bifurcating import BifurcationOptions, ControlledOptions
 from simscreen.screening.methods.fractional import FractionalOptions
 from simscreen.screening.registry import method_named
+from simscreen.validation.corner_reasons import has_serious_wrong_sign
 from simscreen.validation.results import ConfigChange, Evidence, Skipped
-from simscreen.validation.verdict import has_serious_wrong_sign
 from simscreen.wording import counted, listing
 
 _HIGHEST_POWER = 0.999999  # that the config allows

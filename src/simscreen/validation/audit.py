@@ -1,11 +1,11 @@
-"""The audit: a second search among the dropped factors, which uses no signs.
+"""The audit of edition 1: a second search for main effects among the dropped factors, which uses no signs.
 
 It is this project's own test. Its two steps use the experiments of the method `sparse`: a wide search picks a few
 candidates, and an orthogonal design then measures them.
 
 References
 ----------
-docs/methods.md, "The audit".
+docs/validation.md, "In edition 1".
 """
 
 import numpy as np

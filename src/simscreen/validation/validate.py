@@ -1,18 +1,21 @@
 """Running all tests of screening's answer."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import Status
 from simscreen.screening.options import ScreeningConfig
 from simscreen.simulation.seam import Request, Simulator
 from simscreen.validation.advice import advise
 from simscreen.validation.audit import Audit
 from simscreen.validation.extremes import Extremes
+from simscreen.validation.missed import Check, check_and_repair, why_no_audit
 from simscreen.validation.prediction import check_predictions, prediction_requests
-from simscreen.validation.results import Designs, Evidence, SimulatedDesign, Skipped, Validation
+from simscreen.validation.results import Designs, Evidence, Repair, SimulatedDesign, Suspect, Validation
 from simscreen.validation.verdict import judge
 
 
@@ -30,23 +33,26 @@ def validate(
     `repeats` is false for a model that was declared deterministic and proved not to be. `screening` has the options
     that gave the answer, if they were not the defaults.
     """
-    evidence, designs = _run_tests(answer, options, simulator)
-    verdict, reasons = judge(answer, evidence, repeats)
+    if not edition.validates_at_inner_points:
+        _run_first_batch(answer, options, simulator)
+    checks = check_and_repair(answer, options, edition, simulator)
+    first, last = checks[0], checks[-1]
+    evidence, designs = _run_three_tests(last, options, simulator)
+    verdict, reasons = judge(answer, replace(evidence, audit=first.audit), first.held, repeats, edition)
+    repair = None
+    if last is not first:
+        added = [suspect for check in checks[:-1] for suspect in check.suspects]
+        judged = judge(last.answer, evidence, last.held, repeats, edition, repaired=True)
+        repair = Repair(added, *judged, last.audit, first.held)
     advice = None
-    if verdict == "reject":
+    if (repair.verdict if repair else verdict) == "reject":
         method = (screening or ScreeningConfig()).create(answer.method)
-        advice = advise(
-            answer,
-            evidence,
-            method,
-            edition.method_without_signs,
-            deterministic=simulator.deterministic,
-            repeats=repeats,
-        )
+        safest = edition.method_without_signs
+        advice = advise(last.answer, evidence, method, safest, deterministic=simulator.deterministic, repeats=repeats)
     return Validation(
         verdict=verdict,
         reasons=reasons,
-        suspects=list(dict.fromkeys(suspect.name for suspect in evidence.missed)),
+        suspects=_names(suspect for check in checks for suspect in check.suspects),
         config_change=advice.change if advice else None,
         advice=[advice.text] if advice else [],
         runs=simulator.runs,
@@ -54,36 +60,43 @@ def validate(
         test1=evidence.test1,
         test2=evidence.test2,
         test3=evidence.test3,
-        audit=evidence.audit,
+        audit=first.audit,
+        held=last.held,
+        repaired=_names(repair.added) if repair else [],
+        repair=repair,
         designs=designs,
     )
 
 
-def _run_tests(answer: Answer, options: ValidationConfig, simulator: Simulator) -> tuple[Evidence, Designs]:
-    test1_requests = prediction_requests(answer, options, simulator)
-    extremes = Extremes(answer, 1 if simulator.deterministic else options.replications)
-    audit = _plan_audit(answer, options, simulator)
+def _names(suspects: Iterable[Suspect]) -> list[str]:
+    return list(dict.fromkeys(suspect.name for suspect in suspects))
 
-    # One batch, so that workers stay busy and a person gets one sheet.
-    requests = [*test1_requests, *extremes.requests()]
-    audit_requests = [audit.first_request()] if isinstance(audit, Audit) else []
-    outputs = simulator.run_all([*requests, *audit_requests])
+
+def _extremes_of(answer: Answer, options: ValidationConfig, simulator: Simulator) -> Extremes:
+    return Extremes(answer, 1 if simulator.deterministic else options.replications)
+
+
+def _run_first_batch(answer: Answer, options: ValidationConfig, simulator: Simulator) -> None:
+    """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet."""
+    requests = [*prediction_requests(answer, options, simulator), *_extremes_of(answer, options, simulator).requests()]
+    if not why_no_audit(answer, options):
+        requests.append(Audit(answer, options.alpha, simulator).first_request())
+    simulator.run_all(requests)
+
+
+def _run_three_tests(check: Check, options: ValidationConfig, simulator: Simulator) -> tuple[Evidence, Designs]:
+    answer = check.answer
+    test1_requests = prediction_requests(answer, options, simulator)
+    extremes = _extremes_of(answer, options, simulator)
+    outputs = simulator.run_all([*test1_requests, *extremes.requests()])
     test1_outputs = outputs[: len(test1_requests)]
-    extremes_outputs = outputs[len(test1_requests) : len(requests)]
+    extremes_outputs = outputs[len(test1_requests) :]
 
     test1 = check_predictions(answer, options.alpha, test1_requests, test1_outputs)
     test2, test3 = extremes.check(options.alpha, extremes_outputs)
-    evidence = Evidence(test1=test1, test2=test2, test3=test3, audit=audit.run() if isinstance(audit, Audit) else audit)
     ccd, lhs = (_in_modelled_factors(answer, *design) for design in zip(test1_requests, test1_outputs, strict=True))
+    evidence = Evidence(test1=test1, test2=test2, test3=test3, audit=check.audit)
     return evidence, Designs(ccd, lhs, extremes.centre_offset(extremes_outputs))
-
-
-def _plan_audit(answer: Answer, options: ValidationConfig, simulator: Simulator) -> Audit | Skipped:
-    if not answer.having(Status.UNIMPORTANT).size:
-        return Skipped(skipped="No factor was dropped.")
-    if not options.audit:
-        return Skipped(skipped="It was switched off.")
-    return Audit(answer, options.alpha, simulator)
 
 
 def _in_modelled_factors(answer: Answer, request: Request, outputs: np.ndarray) -> SimulatedDesign:

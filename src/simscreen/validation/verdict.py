@@ -1,110 +1,109 @@
 """From the tests' outcomes to `pass`, `caution` or `reject`, with the reasons in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from simscreen.inputs.editions import Edition
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.validation.results import AuditResult, Evidence, PredictionTest, Reason, SignTest, Suspect, Verdict
-from simscreen.wording import counted, listing
+from simscreen.validation.corner_reasons import reasons_at_corners, serious_wrong_signs
+from simscreen.validation.held import loses_too_much
+from simscreen.validation.results import Evidence, HeldModel, Reason, Skipped, Suspect, Verdict
+from simscreen.wording import counted, listing, percent
 
 
-def judge(answer: Answer, evidence: Evidence, repeats: bool) -> tuple[Verdict, list[Reason]]:
+def judge(
+    answer: Answer,
+    evidence: Evidence,
+    held: Mapping[str, HeldModel],
+    repeats: bool,
+    edition: Edition,
+    *,
+    repaired: bool = False,
+) -> tuple[Verdict, list[Reason]]:
     """The verdict is the worst that any reason calls for. The reasons to reject come first."""
-    reasons = [
-        *_from_audit(evidence),
-        *_from_signs(answer, evidence.test1.signs),
-        *_from_summed_effects(evidence),
-        *_from_curvature(evidence),
-        *_from_predictions(evidence.test1),
-        *_from_gaps(answer, repeats),
-    ]
+    if edition.validates_at_inner_points:
+        reasons = [*reasons_at_inner_points(answer, evidence, held, repeats, repaired)]
+    else:
+        reasons = [*reasons_at_corners(answer, evidence, repeats, repaired)]
     reasons.sort(key=lambda reason: reason.level != "reject")
     verdict = reasons[0].level if reasons else "pass"
     return verdict, reasons
 
 
-def _from_audit(evidence: Evidence) -> Iterator[Reason]:
-    if evidence.missed:
-        found = listing(map(_described, evidence.missed))
+def reasons_at_inner_points(
+    answer: Answer, evidence: Evidence, held: Mapping[str, HeldModel], repeats: bool, repaired: bool
+) -> Iterator[Reason]:
+    """A reason for caution is something that the user should do, and says what.
+
+    Curvature is none, and neither is a poor fit of test 1's quadratic: the held model tests the answer directly.
+    """
+    yield from _from_audit(answer, evidence)
+    yield from _from_signs(answer, evidence, repaired)
+    if not evidence.missed:
+        yield from _from_held_model(answer, held, audited=not isinstance(evidence.audit, Skipped))
+    yield from _from_gaps(answer, repeats)
+
+
+def _from_audit(answer: Answer, evidence: Evidence) -> Iterator[Reason]:
+    if isinstance(evidence.audit, Skipped):
+        if moved := dict.fromkeys(name for name, test in evidence.extremes if test.first_order.rejected):
+            finding = f"The dropped factors together move {listing(moved)} more than effects of delta0 could."
+            yield Reason("reject", f"{finding} Without the audit, a missed factor cannot be ruled out.")
+    elif evidence.missed:
+        found = listing(map(described, evidence.missed))
         yield Reason("reject", f"Screening dropped factors that the audit found to be important: {found}.")
-    elif isinstance(evidence.audit, AuditResult) and not evidence.audit.conclusive:
-        yield Reason("caution", "The audit used up its runs before it could rule out a missed effect of twice delta1.")
+    elif not evidence.audit.conclusive:
+        remedy = "Screen again" if answer.sees_every_shape else "Screen again with `method: total`, or"
+        yield Reason(
+            "caution",
+            "The audit used up its runs before it could rule out a missed factor of twice delta1. "
+            f"{remedy} with wider thresholds; if the model is noisy, lengthen its runs.",
+        )
 
 
-def _described(suspect: Suspect) -> str:
+def described(suspect: Suspect) -> str:
+    """A suspect with its size."""
+    size = f"{suspect.effect:+.3g}" if suspect.influence is None else f"an influence of {suspect.influence:.3g}"
     remark = ", against its stated sign" if suspect.against_stated_sign else ""
-    return f"{suspect.name} ({suspect.effect:+.3g} on {suspect.response}{remark})"
+    return f"{suspect.name} ({size} on {suspect.response}{remark})"
 
 
-def has_serious_wrong_sign(answer: Answer, evidence: Evidence) -> bool:
-    """Whether screening, test 1 or the audit saw an effect that matters run against its stated sign."""
-    among_the_missed = any(suspect.against_stated_sign for suspect in evidence.missed)
-    return among_the_missed or bool(_serious_wrong_signs(answer, evidence.test1.signs))
-
-
-def _serious_wrong_signs(answer: Answer, signs: SignTest) -> list[str]:
-    """In words, the wrong signs of effects above delta0: those that test 1 found, and those that screening met."""
-    places = [f"{wrong.name} on {wrong.response}" for wrong in signs.contradicted if wrong.above_delta0]
-    for contradiction in answer.contradictions:
-        factors = contradiction.factors
-        which = f"a factor among {listing(factors, 4)}" if len(factors) > 1 else listing(factors)
-        places.append(f"{which} on {contradiction.response}")
-    return list(dict.fromkeys(places))
-
-
-def _from_signs(answer: Answer, signs: SignTest) -> Iterator[Reason]:
-    if serious := _serious_wrong_signs(answer, signs):
-        finding = f"The stated sign is wrong for {listing(serious)}."
-        if answer.relies_on_signs:
-            yield Reason("reject", f"{finding} A wrong sign can cancel other effects and hide them.")
+def _from_signs(answer: Answer, evidence: Evidence, repaired: bool) -> Iterator[Reason]:
+    """A method that does not rely on signs warns of a wrong one itself, and its answer stands."""
+    if answer.relies_on_signs and (wrong := serious_wrong_signs(answer, evidence.test1.signs)):
+        finding = f"The stated sign is wrong for {listing(wrong)}. A wrong sign can cancel other effects and hide them"
+        if repaired:
+            yield Reason("caution", f"{finding}, some too small for the audit. Correct it, or use `method: total`.")
         else:
-            yield Reason("caution", f"{finding} `{answer.method}` does not rely on signs, so its answer stands.")
-    if small := [f"{wrong.name} on {wrong.response}" for wrong in signs.contradicted if not wrong.above_delta0]:
-        yield Reason("caution", f"The stated sign is wrong for {listing(small)}, but the effect is below delta0.")
+            yield Reason("reject", f"{finding}.")
 
 
-def _from_summed_effects(evidence: Evidence) -> Iterator[Reason]:
-    moved = dict.fromkeys(name for name, test in evidence.extremes if test.first_order.rejected)
-    if not moved:
-        return
-    finding = f"The dropped factors together move {listing(moved)} more than effects of delta0 could."
-    audit = evidence.audit
-    cleared_by_audit = isinstance(audit, AuditResult) and audit.conclusive and not audit.rejected
-    if cleared_by_audit and not any(test.above_delta1 for _, test in evidence.extremes):
-        yield Reason("caution", f"{finding} The audit found no large one, so they lie between the thresholds.")
-    else:
-        yield Reason("reject", f"{finding} At least one of them was missed.")
-
-
-def _from_curvature(evidence: Evidence) -> Iterator[Reason]:
-    bends = {name: test.second_order.estimate for name, test in evidence.extremes if test.second_order.rejected}
-    if bends:
-        sizes = listing(f"{name} by {abs(size):.2g}" for name, size in bends.items())
-        yield Reason(
-            "caution",
-            f"The dropped factors bend {sizes} when all are at their extremes: they interact or act non-linearly. "
-            "This test reacts to any curvature, however harmless.",
-        )
-
-
-def _from_predictions(test1: PredictionTest) -> Iterator[Reason]:
-    if missed := [name for name, test in test1.responses.items() if test.rejected]:
-        yield Reason(
-            "caution",
-            f"A quadratic in the important factors missed {listing(missed)} by more than delta1 when all factors "
-            "varied. Many small effects that add up do that, and so does a response that is not quadratic.",
-        )
+def _from_held_model(answer: Answer, held: Mapping[str, HeldModel], audited: bool) -> Iterator[Reason]:
+    for name, model in held.items():
+        if not loses_too_much(model, answer.thresholds[name].delta1):
+            continue
+        kept = f"only {percent(model.r2)}" if model.r2 > 0 else "none"
+        cause = "The audit found no large one among them, so smaller ones add up." if audited else ""
+        remedy = "Lower its thresholds to keep more factors"
+        if model.would_help:
+            remedy += f"; {listing(model.would_help)} would help most"
+        sentences = (f"With the dropped factors held, {name} keeps {kept} of its variance.", cause, f"{remedy}.")
+        yield Reason("caution", " ".join(filter(None, sentences)))
 
 
 def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
     """What the tests could not see."""
     if not repeats:
-        yield Reason(
-            "caution", "The model has noise but was declared deterministic, so no test allowed for that noise."
-        )
+        finding = "The model has noise but was declared deterministic, so no test allowed for that noise."
+        yield Reason("caution", f"{finding} Set `deterministic: false`.")
     if coarse := answer.findings.coarse_responses:
-        yield Reason("caution", f"The tests say little about {listing(coarse)}, whose value seldom or never changes.")
+        finding = f"The tests say little about {listing(coarse)}, which moves in large steps or not at all."
+        yield Reason("caution", f"{finding} If it records an event, lengthen the runs or return a rate.")
     if undecided := len(answer.having(Status.UNDECIDED)):
-        yield Reason("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")
+        finding = f"Screening left {counted(undecided, 'factor')} undecided."
+        yield Reason("caution", f"{finding} Do not hold them until further runs have settled them.")
     if len(answer.modelled) < len(answer.ranked):
-        yield Reason("caution", f"Only the {len(answer.modelled)} largest of the important factors were modelled.")
+        finding = f"Only the {len(answer.modelled)} largest of the important factors were modelled."
+        yield Reason("caution", f"{finding} Raise the thresholds to keep fewer.")
+    for doubt in answer.findings.doubts:
+        yield Reason("caution", doubt)

@@ -1,0 +1,89 @@
+"""The audit for total influence: was a factor dropped that matters in any way, at inner points?
+
+It is this project's own test. The pairs of the held model come first, since they often rule out a large miss at no
+further cost. If they do not, the search of the method `total` looks through the dropped factors.
+
+References
+----------
+docs/validation.md, "The audit".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simscreen.screening.answer import Answer
+from simscreen.screening.findings import MEASURES, Findings, Status
+from simscreen.screening.total.among import search_among
+from simscreen.simulation.seam import Simulator, Stream
+from simscreen.validation.held import HeldRuns
+from simscreen.validation.results import AuditResult, Suspect
+
+_TARGET = 2  # times delta1
+_MISS_RATE = 0.02
+_BORDERLINE_FACTORS = 3  # alpha is shared among this many dropped factors just below delta1
+
+
+@dataclass(frozen=True)
+class InfluenceAudit:
+    """`sizes` has the best estimate of each factor's influence, as factor x response, and NaN where there is none."""
+
+    result: AuditResult
+    sizes: np.ndarray
+
+
+def audit_influence(
+    answer: Answer, pairs: HeldRuns, alpha: float, simulator: Simulator, most_runs: int
+) -> InfluenceAudit:
+    """A suspect is a dropped factor whose influence is significantly above delta1, on runs that did not pick it."""
+    if not _needs_search(answer, pairs):
+        result = AuditResult(rejected=False, suspects=[], conclusive=True, candidates=[], runs=0)
+        return InfluenceAudit(result, answer.findings.magnitude)
+    dropped = answer.having(Status.UNIMPORTANT)
+    runs_before = simulator.runs
+    per_test = alpha / (len(answer.responses) * _BORDERLINE_FACTORS)
+    with simulator.limited_to(most_runs):
+        found = search_among(
+            answer.factors,
+            dropped,
+            answer.delta1,
+            _TARGET * answer.delta1,
+            per_test,
+            _MISS_RATE,
+            simulator,
+            Stream.AUDIT,
+        )
+    is_suspect = (found.status == Status.IMPORTANT)[dropped]
+    suspects = [_suspect(answer, found, dropped[row], response) for row, response in np.argwhere(is_suspect).tolist()]
+    measured = dropped[np.isfinite(found.effect[dropped]).any(axis=1)]
+    result = AuditResult(
+        rejected=bool(suspects),
+        suspects=sorted(suspects, key=lambda suspect: -(suspect.influence or 0) / suspect.delta1),
+        conclusive=not (found.factor_status[dropped] == Status.UNDECIDED).any(),
+        candidates=[answer.factors.names[position] for position in measured],
+        runs=simulator.runs - runs_before,
+    )
+    return InfluenceAudit(result, np.where(np.isnan(found.influence), answer.findings.magnitude, found.influence))
+
+
+def _needs_search(answer: Answer, pairs: HeldRuns) -> bool:
+    """After a method that sees only main effects, any clear loss is worth explaining."""
+    responses = range(len(answer.responses))
+    if not all(map(pairs.rules_out_a_large_miss, responses)):
+        return True
+    return not answer.sees_every_shape and any(map(pairs.shows_a_loss, responses))
+
+
+def _suspect(answer: Answer, found: Findings, factor: int, response: int) -> Suspect:
+    def measure(name: str) -> float:
+        return float(getattr(found, name)[factor, response])
+
+    stated_sign = answer.factors.signs[factor, response]
+    along_sign = (stated_sign * measure("ci_low"), stated_sign * measure("ci_high"))
+    return Suspect(
+        name=answer.factors.names[factor],
+        response=answer.responses[response],
+        delta1=float(answer.delta1[response]),
+        against_stated_sign=all(end < 0 for end in along_sign),
+        **{name: measure(name) for name in MEASURES},
+    )

@@ -1,0 +1,83 @@
+"""Looking for missed factors, adding those that are found, and looking again."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from simscreen.inputs.editions import Edition
+from simscreen.inputs.sections import ValidationConfig
+from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Status
+from simscreen.simulation.seam import Simulator
+from simscreen.validation.audit import Audit
+from simscreen.validation.held import HeldRuns, held_model, loses_too_much, run_pairs
+from simscreen.validation.influence_audit import audit_influence
+from simscreen.validation.repair import with_suspects
+from simscreen.validation.results import AuditResult, HeldModel, Skipped, Suspect
+
+_MOST_REPAIRS = 4
+_LEAST_ALLOWANCE = 1_000  # runs, for the pairs and again for the search
+_HELPERS_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Check:
+    """One look at one answer. Without a test of the held model, `held` is empty and `pairs` is None."""
+
+    answer: Answer
+    audit: AuditResult | Skipped
+    held: dict[str, HeldModel] = field(default_factory=dict)
+    pairs: HeldRuns | None = None
+
+    @property
+    def suspects(self) -> list[Suspect]:
+        return [] if isinstance(self.audit, Skipped) else self.audit.suspects
+
+
+def check_and_repair(answer: Answer, options: ValidationConfig, edition: Edition, simulator: Simulator) -> list[Check]:
+    """The check of screening's own answer, and then that of each repaired one."""
+    checks = [check_answer(answer, options, edition, simulator)]
+    repairs = (options.on_reject or edition.on_reject) == "repair"
+    while repairs and checks[-1].suspects and len(checks) <= _MOST_REPAIRS:
+        answer = with_suspects(answer, checks[-1].suspects)
+        checks.append(check_answer(answer, options, edition, simulator))
+    return checks
+
+
+def why_no_audit(answer: Answer, options: ValidationConfig) -> Skipped | None:
+    if not answer.having(Status.UNIMPORTANT).size:
+        return Skipped(skipped="No factor was dropped.")
+    return None if options.audit else Skipped(skipped="It was switched off.")
+
+
+def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, simulator: Simulator) -> Check:
+    skipped = why_no_audit(answer, options)
+    if not edition.validates_at_inner_points:
+        return Check(answer, skipped or Audit(answer, options.alpha, simulator).run())
+    if not answer.having(Status.UNIMPORTANT).size:
+        assert skipped
+        return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses})
+    allowance = max(_LEAST_ALLOWANCE, 2 * answer.runs)
+    pairs = run_pairs(answer, simulator, allowance)
+    if skipped:
+        return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)
+    audit = audit_influence(answer, pairs, options.alpha, simulator, allowance)
+    return Check(answer, audit.result, _held_models(answer, pairs, audit.sizes), pairs)
+
+
+def _held_models(answer: Answer, pairs: HeldRuns, sizes: np.ndarray) -> dict[str, HeldModel]:
+    """`sizes` are the best estimates of what each factor does, as factor x response."""
+    models = {}
+    for response, name in enumerate(answer.responses):
+        models[name] = held_model(pairs, response)
+        if loses_too_much(models[name], answer.delta1[response]):
+            models[name] = replace(models[name], would_help=_largest_dropped(answer, sizes, response))
+    return models
+
+
+def _largest_dropped(answer: Answer, sizes: np.ndarray, response: int) -> list[str]:
+    dropped = answer.having(Status.UNIMPORTANT)
+    # Rounded, so that floating-point error cannot decide the order.
+    relative = np.round(np.nan_to_num(sizes[dropped, response] / answer.delta1[response]), 4)
+    ranked = np.argsort(-relative, kind="stable")[:_HELPERS_NAMED]
+    return [answer.factors.names[dropped[row]] for row in ranked if relative[row] > 0]
