@@ -134,7 +134,16 @@ def main() -> None:
         rows = in_parallel(with_a_miss, tasks, arguments.jobs)
         publish("validation.md", "missed", table(["Test model", "Trials per shape", *SHAPES], rows))
     if "right" in arguments.only:
-        header = ["Test model", "Trials", "`pass`", "`caution`", "`reject`", "True R²", "Covered", "Runs: pairs + search"]
+        header = [
+            "Test model",
+            "Trials",
+            "`pass`",
+            "`caution`",
+            "`reject`",
+            "True R²",
+            "Covered",
+            "Runs: pairs + search",
+        ]
         publish("validation.md", "right", table(header, in_parallel(with_a_right_answer, tasks, arguments.jobs)))
 
 

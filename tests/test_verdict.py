@@ -86,14 +86,22 @@ def test_a_repair_gives_the_right_answer_from_one_command(tmp_path, deterministi
         assert result.predict({"x1": 0.5, "x5": 0.8}).y[0] == pytest.approx(20.5, abs=0.5)
     validation = summary(tmp_path, "validation")
     assert summary(tmp_path, "screening")["important"] == ["x1"]
-    assert (validation["repaired"], validation["repair"]["verdict"], validation["config_change"]) == (["x5"], "pass", None)
+    assert (validation["repaired"], validation["repair"]["verdict"], validation["config_change"]) == (
+        ["x5"],
+        "pass",
+        None,
+    )
     assert validation["held"]["y"]["r2_low"] > 0.95 > 0.7 > validation["repair"]["held_before"]["y"]["r2"]
 
 
 def test_repair_is_a_key_of_either_edition():
     def important(**keys):
         cancelling = lambda x, seed: 8 * (x["x1"] - x["x2"]) + 9 * x["x9"]  # noqa: E731
-        return simscreen.Study(cancelling, factor_frame(12), {"y": {"delta1": 4}}, 1, True, **keys).run("validate").important
+        return (
+            simscreen.Study(cancelling, factor_frame(12), {"y": {"delta1": 4}}, 1, True, **keys)
+            .run("validate")
+            .important
+        )
 
     assert important(edition=1) == important(validation={"on_reject": "warn"}) == ["x9"]
     assert important(edition=1, validation={"on_reject": "repair"}) == important() == ["x1", "x2", "x9"]
