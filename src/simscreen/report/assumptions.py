@@ -7,6 +7,7 @@ from typing import Literal
 
 from simscreen.report.content import Content
 from simscreen.screening.answer import Answer
+from simscreen.validation.corner_reasons import has_serious_wrong_sign
 from simscreen.validation.results import (
     AuditResult,
     Comparison,
@@ -16,7 +17,6 @@ from simscreen.validation.results import (
     ResponsePredictions,
     Skipped,
 )
-from simscreen.validation.verdict import has_serious_wrong_sign
 from simscreen.wording import counted, listing
 
 _CONTRADICTIONS_SHOWN = 10
