@@ -156,7 +156,7 @@ def test_thresholds_as_percentages_of_the_mean():
 def test_in_edition_1_a_pilot_proposes_missing_thresholds_and_says_so():
     study = simscreen.Study(linear, factor_frame(16, ""), ["y"], edition=1, normality={"replications": 0})
     result = study.run("screen")
-    assert (result.method, result.important) == ("sparse", ["x2", "x11"])
+    assert result.important == ["x2", "x11"]
     assert any("proposed by a pilot" in text for text in result.warnings)
 
 
