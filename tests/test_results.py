@@ -16,6 +16,7 @@ from simscreen.config.definition import Definition
 from simscreen.study.stages import normality, postscreen, validation
 
 STAGES = {"normality": normality, "validation": validation, "postscreen": postscreen}
+ADDED = ',\n "held": {},\n "repaired": []'
 
 
 def released(method):
@@ -29,7 +30,7 @@ def test_the_files_of_release_1_are_read_and_written_back_unchanged(tmp_path, me
     STAGES[name].write(STAGES[name].read(folder.joinpath), tmp_path.joinpath)
     assert {path.name for path in folder.iterdir()} - {path.name for path in tmp_path.iterdir()} == {"cost.json"}
     for path in tmp_path.iterdir():
-        assert path.read_text().replace(' "advice": [],\n', "") == (folder / path.name).read_text()
+        assert path.read_text().replace(' "advice": [],\n', "").replace(ADDED, "") == (folder / path.name).read_text()
 
 
 @pytest.mark.parametrize(("important", "noise"), [(0, normal(1)), (3, normal(1)), (2, None)])

@@ -5,6 +5,7 @@ from scipy import stats
 
 from benchmarks import audit
 from benchmarks.beds import BedSimulator, Polynomial, coded_factors, given_answer, normal, screen_bed, skewed
+from simscreen.inputs.editions import FIRST, LATEST
 from simscreen.inputs.sections import NormalityConfig, ValidationConfig
 from simscreen.validation.normality import check_normality
 from simscreen.validation.validate import validate
@@ -38,10 +39,10 @@ def test_a_deterministic_model_that_does_not_repeat_is_noticed(tmp_path):
     assert summary(results, "validation")["verdict"] != "pass"
 
 
-def validated(effects, important, noise=None, terms=(), signs=None, **options):
+def validated(effects, important, noise=None, terms=(), signs=None, edition=LATEST, **options):
     model = Polynomial(np.array(effects, dtype=float), noise, list(terms))
     answer = given_answer(model, np.isin(np.arange(len(effects)), important), [(2, 4)], signs)
-    return validate(answer, ValidationConfig(**options), BedSimulator(model, 1))
+    return validate(answer, ValidationConfig(**options), BedSimulator(model, 1), edition=edition)
 
 
 @pytest.mark.parametrize("important", [0, 1, 3, 25, 30])
@@ -53,18 +54,19 @@ def test_a_right_answer_on_a_quadratic_passes(important):
     assert not important or result.test1.responses["y1"].second_order.r2 == pytest.approx(1)
 
 
-def test_small_effects_and_curvature_only_call_for_caution():
-    many_small = validated([9] + [1.9] * 80, [0])
+def test_in_edition_1_small_effects_and_curvature_call_for_caution():
+    many_small = validated([9] + [1.9] * 80, [0], edition=FIRST)
     assert (many_small.verdict, many_small.test1.rejected) == ("caution", True)
-    curved = validated([9] + [0] * 9, [0], normal(1), [((4, 4), 6.0)])
+    curved = validated([9] + [0] * 9, [0], normal(1), [((4, 4), 6.0)], edition=FIRST)
     assert (curved.verdict, curved.test2.rejected, curved.test3.rejected) == ("caution", True, True)
 
 
-def test_a_large_miss_hides_from_test_2_but_not_from_the_audit():
-    result = validated([9, 8] + [0] * 50, [0], normal(1))
+@pytest.mark.parametrize(("edition", "advised"), [(FIRST, "sparse"), (LATEST, "total")])
+def test_a_large_miss_hides_from_test_2_but_not_from_the_audit(edition, advised):
+    result = validated([9, 8] + [0] * 50, [0], normal(1), edition=edition, on_reject="warn")
     assert not result.test2.responses["y1"].first_order.rejected
     assert (result.verdict, result.suspects) == ("reject", ["x2"])
-    assert result.config_change == {"screening": {"method": "sparse"}}
+    assert result.config_change == {"screening": {"method": advised}}
 
 
 def test_without_the_audit_test_2_still_rejects_a_gross_miss():
@@ -87,7 +89,7 @@ def test_cancelling_effects_are_caught_after_real_screening():
 
 
 @pytest.mark.parametrize("bed", ["100 factors, sd 5", "100 factors, 90 of them at delta0"])
-def test_audit_rates(bed):
+def test_the_rates_of_the_audit_of_edition_1(bed):
     most = stats.binom.ppf(0.999, 60, 0.05)
     assert sum(audit.trial(bed, "right", seed)[0].verdict == "reject" for seed in range(60)) <= most
     assert (

@@ -45,7 +45,8 @@ def validate(
         judged = judge(last.answer, evidence, last.held, repeats, edition, repaired=True)
         repair = Repair(added, *judged, last.audit, first.held)
     advice = None
-    if (repair.verdict if repair else verdict) == "reject":
+    is_mended = repair and repair.verdict != "reject" and repeats  # no repair mends undeclared noise
+    if verdict == "reject" and not is_mended:
         method = (screening or ScreeningConfig()).create(answer.method)
         safest = edition.method_without_signs
         advice = advise(last.answer, evidence, method, safest, deterministic=simulator.deterministic, repeats=repeats)
