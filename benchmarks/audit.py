@@ -1,4 +1,4 @@
-"""How often validation catches a missed factor, and how often it rejects a right answer."""
+"""How often the validation of edition 1 catches a missed factor, and how often it rejects a right answer."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.beds import BedSimulator, Polynomial, given_answer, normal, scattered, screen_bed, skewed
 from benchmarks.cases import AMPLIFIER, WATER_3H, WATER_24H
 from benchmarks.pages import command_line, in_parallel, publish, table
+from simscreen.inputs.editions import FIRST
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.validation.results import Validation
@@ -42,7 +43,7 @@ def trial(bed: str, situation: str, seed: int) -> tuple[Validation, str | None]:
     else:
         signs[victim] *= -1
         answer = screen_bed(model, [(2, 4)], seed, signs, method="msb")[0]
-    result = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6))
+    result = validate(answer, ValidationConfig(), BedSimulator(model, seed + 10**6), edition=FIRST)
     return result, None if victim in answer.ranked else answer.factors.names[victim]
 
 
@@ -66,7 +67,9 @@ def with_a_wrong_sign(bed: str) -> list[str]:
 def on_case(index: int) -> list[str]:
     case = CASES[index]
     answer = case.screen(case.simulator(1), signs=True, method="msb")
-    results = [validate(answer, ValidationConfig(), case.simulator(seed)) for seed in range(1, SEEDS + 1)]
+    results = [
+        validate(answer, ValidationConfig(), case.simulator(seed), edition=FIRST) for seed in range(1, SEEDS + 1)
+    ]
     suspects = [name for result in results for name in result.suspects]
     return [
         case.name,

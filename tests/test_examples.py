@@ -29,12 +29,11 @@ def test_a_right_answer_is_not_rejected(tmp_path, case):
     assert summary(results, "validation")["verdict"] != "reject"
 
 
-def test_bifurcation_fails_on_a_day_of_the_water_network_and_is_caught(tmp_path):
+def test_bifurcation_fails_on_a_day_of_the_water_network_and_is_repaired(tmp_path):
     results = run_stages(ROOT / WATER_24H.config, "validation", cores=2, folder=tmp_path)
-    missed, validation = WATER_24H.errors(summary(results, "screening")["important"])[0], summary(results, "validation")
-    assert validation["verdict"] == "reject"
-    assert set() < set(validation["suspects"]) <= missed
-    assert not WATER_24H.errors(WATER_24H.screen(WATER_24H.simulator(1), signs=False).important)[0]
+    important, validation = summary(results, "screening")["important"], summary(results, "validation")
+    assert (validation["verdict"], validation["repair"]["verdict"]) == ("reject", "pass")
+    assert set() < WATER_24H.errors(important)[0] <= set(validation["repaired"])
 
 
 def test_the_production_line_is_rejected_exactly_if_a_large_effect_was_dropped(tmp_path):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from helpers import artifacts, factor_frame, run_stages, snakemake, stored, summary, write_study
 
+import simscreen
 from simscreen import SimscreenError
 from simscreen.execution.manual import RunsPending
 from simscreen.jobs.plan import Plan
@@ -34,13 +35,25 @@ def by_hand(config, save, rounds=30):
 )
 def test_a_person_gets_the_same_answer_in_few_rounds(tmp_path, save):
     results, rounds = by_hand(
-        write_study(tmp_path / "hand", factors=factor_frame(12, ""), model=MANUAL, normality={}), save
+        write_study(tmp_path / "hand", factors=factor_frame(12, ""), model=MANUAL, normality={}, edition=1), save
     )
     body, model = 'return 50.5 + 6 * x["x3"] + 5 * x["x7"]', {"python": "model.py:simulate", "deterministic": True}
-    automatic = run_stages(write_study(tmp_path / "auto", body, factor_frame(12, ""), model=model), "screening")
+    automatic = run_stages(
+        write_study(tmp_path / "auto", body, factor_frame(12, ""), model=model, edition=1), "screening"
+    )
     assert artifacts(results, ["screening"]) == artifacts(automatic, ["screening"])
     assert summary(results, "validation")["verdict"] == "pass"
     assert rounds <= 2
+
+
+def test_a_person_makes_the_same_runs_at_inner_points_though_the_sheet_rounds_them(tmp_path):
+    def save(table, sheet):
+        table.to_csv(sheet.with_suffix(".csv"), index=False, float_format="%.6g")
+
+    config = write_study(tmp_path, factors=factor_frame(12, ""), model=MANUAL, normality={})
+    result = simscreen.load(by_hand(config, save)[0])
+    assert (result.important, result.verdict) == (["x3", "x7"], "pass")
+    assert result.runs == len(stored(tmp_path / "results/s"))
 
 
 def test_some_rows_now_and_mistakes_lose_nothing(tmp_path):
@@ -62,7 +75,9 @@ def test_some_rows_now_and_mistakes_lose_nothing(tmp_path):
 
 
 def test_a_typo_is_pointed_out_and_can_be_corrected_later(tmp_path):
-    config = write_study(tmp_path, factors=factor_frame(12, ""), model=MANUAL, normality={})
+    config = write_study(
+        tmp_path, factors=factor_frame(12, ""), model=MANUAL, normality={}, screening={"method": "sparse"}
+    )
     sheet = tmp_path / "results/s/manual/screening.csv"
     with pytest.raises(RunsPending):
         run_stages(config, "screening")

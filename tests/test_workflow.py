@@ -62,10 +62,10 @@ def test_a_mistake_gives_one_message(tmp_path, change, message):
 
 def test_on_reject_stop(tmp_path):
     config = write_study(tmp_path, 'return 8 * (x["x1"] - x["x2"]) + noise', validation={"on_reject": "stop"})
-    assert "method: sparse" in snakemake(config, ok=False)
+    assert "method: total" in snakemake(config, ok=False)
     results = tmp_path / "results/s"
     assert sorted(summary(results, "validation")["suspects"]) == ["x1", "x2"]
-    assert "method: sparse" in (results / "validation/rejected.html").read_text()
+    assert "method: total" in (results / "validation/rejected.html").read_text()
     assert not (results / "postscreen/summary.json").exists()
 
 
