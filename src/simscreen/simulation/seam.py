@@ -24,6 +24,7 @@ class Stream(IntEnum):
     CONFIRMATION = 9
     RARE_EVENTS = 10
     HELD = 11
+    REPAIR = 12
 
 
 @dataclass(frozen=True)

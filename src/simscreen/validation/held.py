@@ -77,6 +77,12 @@ class HeldRuns:
         """Whether the dropped factors together clearly do as much as one factor of delta1."""
         return self.loss(response).chance_of_so_little(_AT_DELTA1) >= _CONFIDENCE
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether the noise that shared seeds leave in one run is below half of delta1, for every response."""
+        noises = [self.loss(response).noise * self.seeds / 2 for response in range(len(self.delta1))]
+        return max(noises) < 0.5**2
+
     def is_drowned_in_noise(self, response: int) -> bool:
         """Whether further seeds could still settle the question."""
         loss = self.loss(response)

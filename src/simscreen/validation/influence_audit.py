@@ -53,17 +53,34 @@ def audit_influence(
             simulator,
             Stream.AUDIT,
         )
-    is_suspect = (found.status == Status.IMPORTANT)[dropped]
-    suspects = [_suspect(answer, found, dropped[row], response) for row, response in np.argwhere(is_suspect).tolist()]
+    suspects = _suspects(answer, found)
     measured = dropped[np.isfinite(found.effect[dropped]).any(axis=1)]
     result = AuditResult(
         rejected=bool(suspects),
-        suspects=sorted(suspects, key=lambda suspect: -(suspect.influence or 0) / suspect.delta1),
+        suspects=suspects,
         conclusive=not (found.factor_status[dropped] == Status.UNDECIDED).any(),
         candidates=[answer.factors.names[position] for position in measured],
         runs=simulator.runs - runs_before,
     )
     return InfluenceAudit(result, np.where(np.isnan(found.influence), answer.findings.magnitude, found.influence))
+
+
+def screen_again(answer: Answer, simulator: Simulator, most_runs: int) -> list[Suspect]:
+    """The dropped factors that `total` finds important, at the study's own thresholds and error rates."""
+    dropped = answer.having(Status.UNIMPORTANT)
+    alpha = answer.alpha / len(answer.responses)
+    with simulator.limited_to(most_runs):
+        found = search_among(
+            answer.factors, dropped, answer.delta0, answer.delta1, alpha, 1 - answer.power, simulator, Stream.REPAIR
+        )
+    return _suspects(answer, found)
+
+
+def _suspects(answer: Answer, found: Findings) -> list[Suspect]:
+    """The largest first."""
+    cells = np.argwhere(found.status == Status.IMPORTANT).tolist()
+    suspects = [_suspect(answer, found, factor, response) for factor, response in cells]
+    return sorted(suspects, key=lambda suspect: -(suspect.influence or 0) / suspect.delta1)
 
 
 def _needs_search(answer: Answer, pairs: HeldRuns) -> bool:

@@ -11,7 +11,7 @@ from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Simulator
 from simscreen.validation.audit import Audit
 from simscreen.validation.held import HeldRuns, held_model, loses_too_much, run_pairs
-from simscreen.validation.influence_audit import audit_influence
+from simscreen.validation.influence_audit import audit_influence, screen_again
 from simscreen.validation.repair import with_suspects
 from simscreen.validation.results import AuditResult, HeldModel, Skipped, Suspect
 
@@ -34,14 +34,36 @@ class Check:
         return [] if isinstance(self.audit, Skipped) else self.audit.suspects
 
 
-def check_and_repair(answer: Answer, options: ValidationConfig, edition: Edition, simulator: Simulator) -> list[Check]:
-    """The check of screening's own answer, and then that of each repaired one."""
-    checks = [check_answer(answer, options, edition, simulator)]
-    repairs = (options.on_reject or edition.on_reject) == "repair"
-    while repairs and checks[-1].suspects and len(checks) <= _MOST_REPAIRS:
-        answer = with_suspects(answer, checks[-1].suspects)
-        checks.append(check_answer(answer, options, edition, simulator))
-    return checks
+def check_and_repair(
+    answer: Answer, options: ValidationConfig, edition: Edition, simulator: Simulator
+) -> tuple[Check, Check, list[Suspect]]:
+    """The check of screening's own answer, that of the final one, and the suspects that were added in between."""
+    first = last = check_answer(answer, options, edition, simulator)
+    added: list[Suspect] = []
+    repairs = _MOST_REPAIRS if (options.on_reject or edition.on_reject) == "repair" else 0
+    for _ in range(repairs):
+        if not last.suspects:
+            break
+        added += last.suspects
+        if last is first:
+            added += _smaller_misses(with_suspects(answer, added), first, simulator)
+        last = check_answer(with_suspects(answer, added), options, edition, simulator)
+    return first, last, added
+
+
+def _smaller_misses(answer: Answer, check: Check, simulator: Simulator) -> list[Suspect]:
+    """A method that sees only main effects has just proved unfit for this model, so its other calls are in doubt too.
+
+    Under strong noise, a second screening would cost more than the first.
+    """
+    is_affordable = check.pairs and check.pairs.is_quiet
+    if answer.sees_every_shape or not is_affordable or not answer.having(Status.UNIMPORTANT).size:
+        return []
+    return screen_again(answer, simulator, _allowance(answer))
+
+
+def _allowance(answer: Answer) -> int:
+    return max(_LEAST_ALLOWANCE, 2 * answer.runs)
 
 
 def why_no_audit(answer: Answer, options: ValidationConfig) -> Skipped | None:
@@ -57,7 +79,7 @@ def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, si
     if not answer.having(Status.UNIMPORTANT).size:
         assert skipped
         return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses})
-    allowance = max(_LEAST_ALLOWANCE, 2 * answer.runs)
+    allowance = _allowance(answer)
     pairs = run_pairs(answer, simulator, allowance)
     if skipped:
         return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)

@@ -35,13 +35,11 @@ def validate(
     """
     if not edition.validates_at_inner_points:
         _run_first_batch(answer, options, simulator)
-    checks = check_and_repair(answer, options, edition, simulator)
-    first, last = checks[0], checks[-1]
+    first, last, added = check_and_repair(answer, options, edition, simulator)
     evidence, designs = _run_three_tests(last, options, simulator)
     verdict, reasons = judge(answer, replace(evidence, audit=first.audit), first.held, repeats, edition)
     repair = None
-    if last is not first:
-        added = [suspect for check in checks[:-1] for suspect in check.suspects]
+    if added:
         judged = judge(last.answer, evidence, last.held, repeats, edition, repaired=True)
         repair = Repair(added, *judged, last.audit, first.held)
     advice = None
@@ -53,7 +51,7 @@ def validate(
     return Validation(
         verdict=verdict,
         reasons=reasons,
-        suspects=_names(suspect for check in checks for suspect in check.suspects),
+        suspects=_names([*added, *last.suspects]),
         config_change=advice.change if advice else None,
         advice=[advice.text] if advice else [],
         runs=simulator.runs,
