@@ -82,11 +82,11 @@ def surface(axes: Axes, response: str, model: Surface, factors: Factors, shown: 
     points = np.tile(factors.centre, (math.prod(map(len, levels)), 1))
     points[:, shown] = np.column_stack([grid.ravel() for grid in np.meshgrid(*levels)])
     means = model.mean(points).reshape(-1, len(levels[0]))  # a row per level of the second factor
-    _label(axes.xaxis, factors, across)
+    label_factor_axis(axes.xaxis, factors, across)
     axes.set_title(short(response))
     if second is not None and not factors.two_level[second]:
         axes.figure.colorbar(axes.contourf(*levels, means, levels=10, cmap="viridis"))
-        _label(axes.yaxis, factors, second)
+        label_factor_axis(axes.yaxis, factors, second)
         return
 
     margins = model.margin(points).reshape(means.shape)
@@ -113,9 +113,10 @@ def _value(factors: Factors, factor: int, coded: float) -> str:
     return f"{value:.4g}" if isinstance(value, float) else short(str(value), 14)
 
 
-def _label(axis: Axis, factors: Factors, factor: int) -> None:
-    ticks = _levels(factors, factor, _TICKS)
-    axis.set_ticks(ticks, [_value(factors, factor, tick) for tick in ticks])
-    name = short(factors.names[factor], 32)
+def label_factor_axis(axis: Axis, factors: Factors, factor: int, ticks: int = _TICKS, longest: int = 32) -> None:
+    """Ticks in the user's units, on an axis of coded values."""
+    levels = _levels(factors, factor, ticks)
+    axis.set_ticks(levels, [_value(factors, factor, level) for level in levels])
+    name = short(factors.names[factor], longest)
     unit = factors.units.get(factor)
     axis.set_label_text(f"{name} ({short(unit, 10)})" if unit else name)
