@@ -11,6 +11,10 @@ from helpers import factor_frame, run_stages, summary, write_study
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+import simscreen
+from simscreen.study.layout import ResultsFolder
+from simscreen.study.reporting import write_report
+
 ODD_NAMES = ["<script>document.title='hit'</script>", "=1+1", "$a_$ 温度 durée", "lambda", "NA", "1", "a.b c" * 40]
 QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 
@@ -35,6 +39,7 @@ def opened(browser, results):
     assert ask("return performance.getEntriesByType('resource').length") == 0, "it must work offline"
     assert ask("return [...document.images].every(image => image.naturalWidth > 0 && image.alt)")
     assert ask("return document.documentElement.scrollWidth <= innerWidth")
+    assert ask("const part = document.getElementById('which'); return part.scrollWidth <= part.clientWidth")
     for part in ("which", "trust", "next", "cost"):
         assert ask(f"return document.getElementById('{part}').getBoundingClientRect().bottom") <= 800
     figures = list((results / "figures").glob("*.svg"))
@@ -60,7 +65,7 @@ def test_ten_thousand_factors_with_long_names(browser, tmp_path, important):
     assert (results / "report.html").stat().st_size < 2_000_000
 
 
-@pytest.mark.parametrize("method", ["msb", "sparse", "fractional", "morris"])
+@pytest.mark.parametrize("method", ["msb", "sparse", "fractional", "morris", "total"])
 def test_names_stay_text_everywhere(browser, tmp_path, method):
     factors, response = factor_frame(10), "<b>=cost $x$</b>"
     factors.loc[: len(ODD_NAMES) - 1, "name"] = ODD_NAMES
@@ -79,15 +84,55 @@ def test_names_stay_text_everywhere(browser, tmp_path, method):
         "predicted",
         "surface",
         "sobol",
-    }
+        "shapes",
+    } | ({"shares"} if method == "total" else set())
     for table in results.rglob("*.csv"):
         assert not pd.read_csv(table, dtype=str).stack().str.startswith("=", na=False).any()
     assert base64.b64decode(browser.print_page()).startswith(b"%PDF")
 
 
 def test_a_rejection_names_the_suspects_and_the_change_on_the_first_screen(browser, tmp_path):
-    opened(browser, run_stages(write_study(tmp_path, 'return 8 * (x["x1"] - x["x2"]) + 9 * x["x9"] + noise')))
+    body = 'return 8 * (x["x1"] - x["x2"]) + 9 * x["x9"] + noise'
+    opened(browser, run_stages(write_study(tmp_path, body, validation={"on_reject": "warn"})))
     text = browser.find_element(By.ID, "answer").text
-    assert all(part in text for part in ("reject", "x1 (", "x2 (", "screening:\n  method: sparse"))
+    assert all(part in text for part in ("reject", "x1 (", "x2 (", "screening:\n  method: total"))
     assert "relied on a wrong sign" in text
     assert "fails" in browser.find_element(By.XPATH, "//tr[contains(., 'stated signs are right')]").text
+
+
+def reported(folder, model, factors, responses, **keys):
+    """The report of a deterministic study that ran in memory."""
+    result = simscreen.Study(model, factors, responses, 1, True, **keys).run("validate")
+    write_report(result.stages.content(result._config, []), ResultsFolder(folder))
+    return folder
+
+
+def test_a_crowded_repair_fits_the_first_screen(browser, tmp_path):
+    factors = factor_frame(60)
+    factors["name"] = "the_mean_repair_time_of_the_machine_numbered_" + factors.name
+    responses = {f"the_time_that_an_order_waits_in_hall_{hall}": {"delta1": 4} for hall in range(4)}
+
+    def model(x, seed):
+        values = list(x.values())
+        found = 6 * sum(values[:8]) + 25 * sum(value**2 for value in values[20:24]) - 9 * values[30]
+        return dict.fromkeys(responses, found + 0.4 * sum(values))
+
+    opened(browser, reported(tmp_path, model, factors, responses))
+    assert "the other 47 factors held" in browser.find_element(By.ID, "held").text
+    assert "own answer was rejected" in browser.find_element(By.ID, "repair").text
+    assert "added" in browser.find_element(By.CSS_SELECTOR, "#which table").text
+    assert "reject" not in browser.find_element(By.ID, "trust").get_attribute("class")
+    assert "Do not rely" not in browser.find_element(By.ID, "next").text
+
+
+def test_shares_shapes_and_the_estimate_of_a_factor_that_matters_elsewhere(browser, tmp_path):
+    def model(x, seed):
+        return {"y": 10 * x["x1"] + 0.8 * x["x2"], "z": 9 * x["x2"] ** 2}
+
+    text = opened(browser, reported(tmp_path, model, factor_frame(20, ""), ["y", "z"]))
+    on_y = browser.find_element(By.XPATH, "//*[@id='which']//tr[td='x2']/td[3]")
+    assert "minor" in on_y.get_attribute("class")
+    assert float(on_y.text.split("%")[0]) == pytest.approx(0.64, rel=0.5)
+    assert all(part in text for part in ("A share is", "Influence is", "mostly straight, rising", "curved", "Jansen"))
+    assert "curved" in (tmp_path / "figures/shapes-2-z.svg").read_text()
+    assert "% of the variance of y" in (tmp_path / "figures/shares-1-y.svg").read_text()

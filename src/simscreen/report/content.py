@@ -16,6 +16,8 @@ class Content:
 
     Attributes
     ----------
+    answer
+        With any factors that a repair added.
     costs
         By the name of the stage.
     runs

@@ -1,12 +1,21 @@
 """The important factors as rows of a table."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from simscreen.inputs.factors import Value
+from simscreen.report.numbers import number
+from simscreen.report.shapes import Shape, Shapes
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.wording import short
+
+_WIDE_INTERVAL = 0.3  # of the variance
+Scale = Literal["share", "influence", "effect", "effect or influence"]
 
 
 @dataclass(frozen=True)
@@ -18,30 +27,45 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Measures:
-    """What a factor does to one response. `influence` and `share` are None unless the method measured them.
+    """What a factor does to one response. `influence` and `share` are None unless they were measured.
 
-    `bar` is the factor's magnitude as a part of the largest on that response.
+    Attributes
+    ----------
+    bound
+        The most that its size can be, for a factor that was dropped in a group and so has no estimate. Else NaN.
+    bar
+        Its magnitude as a part of the largest on that response.
     """
 
     response: str
     important: bool
+    undecided: bool
     effect: Estimate
     influence: Estimate | None
     share: Estimate | None
+    bound: float
     bar: float
+    shape: Shape | None
+
+    @property
+    def is_measured(self) -> bool:
+        return self.influence is not None or math.isfinite(self.effect.value)
 
 
 @dataclass(frozen=True)
 class FactorRow:
+    """A factor is `added` if a repair put it on the list."""
+
     name: str
     low: Value
     high: Value
     unit: str
     description: str
+    added: bool
     measures: list[Measures]
 
 
-def factor_rows(answer: Answer, most: int) -> list[FactorRow]:
+def factor_rows(answer: Answer, most: int, repaired: Collection[str], shapes: Shapes) -> list[FactorRow]:
     """The largest first."""
     listed = answer.ranked[:most]
     magnitudes = np.nan_to_num(answer.findings.magnitude[listed])
@@ -54,25 +78,64 @@ def factor_rows(answer: Answer, most: int) -> list[FactorRow]:
             high=record["high"],
             unit=record["unit"],
             description=record["description"],
-            measures=[_measures(answer, factor, response, bar) for response, bar in enumerate(factor_bars)],
+            added=record["name"] in repaired,
+            measures=[_measures(answer, factor, response, bar, shapes) for response, bar in enumerate(factor_bars)],
         )
         for factor, record, factor_bars in zip(listed, records, bars, strict=True)
     ]
 
 
-def _measures(answer: Answer, factor: int, response: int, bar: float) -> Measures:
+def common_scale(answer: Answer) -> Scale:
+    """The most telling measure that all important factors have. A repair can add influences to a list of effects."""
+    findings = answer.findings
+    important = findings.status == Status.IMPORTANT
+    if not important.any():
+        return "influence" if findings.has_influence else "effect"
+    if np.isfinite(findings.share[important]).all():
+        return "share"
+    has_influence = np.isfinite(findings.influence[important])
+    if has_influence.all():
+        return "influence"
+    return "effect or influence" if has_influence.any() else "effect"
+
+
+def above_delta0(answer: Answer, status: Status) -> list[str]:
+    """The factors with this status that were estimated above delta0, each with its size, the largest first."""
+    factors = answer.having(status)
+    sizes = np.nan_to_num(answer.findings.magnitude[factors])
+    relative = np.where(sizes > answer.delta0, sizes / answer.delta1, 0)
+    described = []
+    for row in np.argsort(-relative.max(axis=1), kind="stable")[: np.count_nonzero(relative.any(axis=1))]:
+        response = relative[row].argmax()
+        size = f"{number(sizes[row, response])} on {short(answer.responses[response], 24)}"
+        described.append(f"{short(answer.factors.names[factors[row]], 30)} ({size})")
+    return described
+
+
+def has_rough_shares(answer: Answer) -> bool:
+    findings = answer.findings
+    widths = (findings.share_high - findings.share_low)[findings.status == Status.IMPORTANT]
+    return common_scale(answer) == "share" and bool((widths > _WIDE_INTERVAL).any())
+
+
+def _measures(answer: Answer, factor: int, response: int, bar: float, shapes: Shapes) -> Measures:
     findings = answer.findings
 
     def estimate(*arrays: np.ndarray) -> Estimate:
         return Estimate(*(float(array[factor, response]) for array in arrays))
 
+    effect = estimate(findings.effect, findings.ci_low, findings.ci_high)
     influence = estimate(findings.influence, findings.influence_low, findings.influence_high)
     share = estimate(findings.share, findings.share_low, findings.share_high)
+    largest_effect = float(np.abs([effect.low, effect.high]).max())
     return Measures(
         response=answer.responses[response],
         important=bool(findings.status[factor, response] == Status.IMPORTANT),
-        effect=estimate(findings.effect, findings.ci_low, findings.ci_high),
+        undecided=bool(findings.status[factor, response] == Status.UNDECIDED),
+        effect=effect,
         influence=None if np.isnan(influence.value) else influence,
         share=None if np.isnan(share.value) else share,
+        bound=influence.high if math.isfinite(influence.high) else largest_effect,
         bar=float(bar),
+        shape=shapes.get((answer.factors.names[factor], answer.responses[response])),
     )

@@ -5,12 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from simscreen.drawing import HALF, WIDE, Draw, as_svg
+from simscreen.drawing import HALF, WIDE, Draw, as_svg, panels_as_svg
 from simscreen.metamodel.results import Postscreen
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
+from simscreen.report.factor_rows import common_scale
+from simscreen.report.shape_figures import shape_plot
+from simscreen.report.shapes import Shapes
+from simscreen.screening.answer import Answer
+from simscreen.wording import short
 
 RESPONSES_DRAWN = 12
+_SMALL_PLOTS = 48  # shared among the responses
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class _Figure:
         return Picture(self.kind, self.kind + suffix, self.description, as_svg(self.draw, self.width, self.height))
 
 
-def draw_figures(content: Content) -> list[Picture]:
+def draw_figures(content: Content, shapes: Shapes) -> list[Picture]:
     pictures = []
     if overview := content.method.overview(content.answer):
         pictures.append(_Figure("search", overview.description, overview.draw, WIDE, overview.height).drawn())
@@ -46,8 +52,26 @@ def draw_figures(content: Content) -> list[Picture]:
         if content.postscreen:
             figures += _of_metamodels(content.postscreen, name)
         file_safe_name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:40]
-        pictures += [figure.drawn(f"-{response + 1}-{file_safe_name}") for figure in figures]
+        suffix = f"-{response + 1}-{file_safe_name}"
+        pictures += [figure.drawn(suffix) for figure in figures]
+        pictures += _of_shapes(content.answer, shapes, response, suffix)
     return pictures
+
+
+def plots_per_response(answer: Answer) -> int:
+    return _SMALL_PLOTS // min(len(answer.responses), RESPONSES_DRAWN)
+
+
+def _of_shapes(answer: Answer, shapes: Shapes, response: int, suffix: str) -> Iterator[Picture]:
+    name = answer.responses[response]
+    panels = []
+    for factor in screening_figures.effect_rows(answer, response):
+        shape = shapes.get((answer.factors.names[factor], name))
+        if shape and shape.traces:
+            panels.append(partial(shape_plot, shape=shape, factors=answer.factors, factor=factor))
+    if panels:
+        svg = panels_as_svg(panels[: plots_per_response(answer)], f"{short(name, 16)}, shifted")
+        yield Picture("shapes", f"shapes{suffix}", f"How {name} moves with each important factor", svg)
 
 
 def _of_screening(content: Content, response: int, name: str) -> Iterator[_Figure]:
@@ -56,6 +80,9 @@ def _of_screening(content: Content, response: int, name: str) -> Iterator[_Figur
         draw = partial(screening_figures.effects, answer=answer, response=response)
         height = 1.1 + 0.19 * max(rows, 3)
         yield _Figure("effects", f"Effects on {name}, against the thresholds", draw, WIDE, height)
+    if common_scale(answer) == "share" and (rows := len(screening_figures.share_rows(answer, response))):
+        draw = partial(screening_figures.shares, answer=answer, response=response)
+        yield _Figure("shares", f"Shares of the variance of {name}", draw, WIDE, 1.1 + 0.19 * max(rows, 3))
     if search := content.method.picture(answer, response):
         yield _Figure("search", search.description, search.draw, WIDE, search.height)
 

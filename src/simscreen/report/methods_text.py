@@ -1,15 +1,26 @@
 """A methods paragraph for the user's own paper."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import simscreen
 from simscreen.report.content import Content
+from simscreen.report.factor_rows import common_scale
+from simscreen.report.holding import holdings
+from simscreen.report.trust import at_inner_points
+from simscreen.screening.pilots.thresholds import Thresholds
+from simscreen.screening.records import TotalDetails
 from simscreen.validation.results import Skipped, Validation
-from simscreen.wording import counted
+from simscreen.wording import counted, listing
 
-_VALIDATION_PAPER = {
+_VALIDATION_PAPERS = {
     "Shi and Kleijnen 2017": "Shi, W., Kleijnen, J. P. C. (2017). Testing the assumptions of sequential bifurcation "
-    "for factor screening. CentER Discussion Paper, Tilburg University."
+    "for factor screening. CentER Discussion Paper, Tilburg University.",
+    "Sobol et al. 2007": "Sobol, I. M., Tarantola, S., Gatelli, D., Kucherenko, S. S., Mauntz, W. (2007). Estimating "
+    "the approximation error when fixing unessential factors in global sensitivity analysis. Reliability Engineering "
+    "and System Safety 92, 957–960.",
+    "Wilks 1941": "Wilks, S. S. (1941). Determination of sample sizes for setting tolerance limits. Annals of "
+    "Mathematical Statistics 12(1), 91–96.",
 }
 _METAMODELS = (
     "A second-order polynomial and a Kriging model (Matérn 5/2 kernel) were fitted per response and compared by "
@@ -27,12 +38,14 @@ def methods_paragraph(content: Content) -> Paragraph:
     sentences = _screening(content)
     if not content.normality.skipped:
         sentences.append(f"Normality was tested by Shapiro-Wilk on {content.normality.replications} replications.")
-    sentences.append(_validation(content.validation))
+    sentences += _audit_and_repair(content.validation)
+    sentences += _held_model(content)
+    sentences += _tests_and_verdict(content.validation)
     if content.postscreen and len(content.postscreen.factors):
         sentences.append(_METAMODELS)
     text = " ".join(sentences)
-    cited = {citation: reference for citation, reference in content.method.references.items() if citation in text}
-    cited |= _VALIDATION_PAPER
+    references = {**content.method.references, **_VALIDATION_PAPERS}
+    cited = {citation: reference for citation, reference in references.items() if citation in text}
     return Paragraph(text, [cited[citation] for citation in sorted(cited)])
 
 
@@ -40,29 +53,80 @@ def _screening(content: Content) -> list[str]:
     answer = content.answer
     method = content.method
     description = method.description or f"the method “{method.name}”"
-    thresholds = "; ".join(
-        f"Δ0 = {delta0:.4g} and Δ1 = {delta1:.4g} for {name}"
-        for name, delta0, delta1 in zip(answer.responses, answer.delta0, answer.delta1, strict=True)
-    )
+    thresholds = "; ".join(_thresholds(name, answer.thresholds[name]) for name in answer.responses)
     sentences = [
         f"We screened {counted(len(answer.factors), 'factor')} with simscreen {simscreen.__version__} "
         f"(seed {content.config.seed}), by {description}.",
-        "An effect is half the change in a response between a factor's bounds; the thresholds of unimportance and "
-        f"importance were {thresholds}.",
+        *_definitions(content),
+        f"The thresholds of unimportance and importance were {thresholds}.",
     ]
     if error_rates := method.error_rates(content.config.model.deterministic):
         sentences.append(error_rates)
-    important = counted(len(answer.important), "important factor")
-    return [*sentences, f"Screening took {counted(answer.runs, 'run')} and found {important}."]
+    if isinstance(details := answer.findings.details, TotalDetails) and details.relaxed:
+        sentences.append(
+            f"For {listing(details.relaxed)}, whose noise exceeded Δ1, those rates applied to main effects, and "
+            "non-linear influence was sought from 2Δ1."
+        )
+    found = counted(len(set(answer.important) - set(content.validation.repaired)), "important factor")
+    undecided = f", leaving {len(answer.undecided):,} undecided" if answer.undecided else ""
+    return [*sentences, f"Screening took {counted(answer.runs, 'run')} and found {found}{undecided}."]
 
 
-def _validation(validation: Validation) -> str:
-    test1 = validation.test1
-    text = (
-        "We validated the result with the tests of Shi and Kleijnen (2017), on a face-centred composite design "
-        f"({counted(test1.ccd_points, 'point')}, {counted(test1.ccd_replications, 'replication')}) and a Latin "
-        f"hypercube ({test1.lhs_points} points)"
+def _definitions(content: Content) -> Iterator[str]:
+    scale = common_scale(content.answer)
+    if scale.startswith("effect"):
+        yield "An effect is half the change in a response between a factor's bounds."
+    if scale == "influence" and not content.method.measures_variance:
+        yield content.method.influence_sentence
+    elif scale != "effect":
+        yield (
+            "A factor's share is its total Sobol index, and its influence is the effect (half the change between "
+            "its bounds) of a straight line that causes as much variance."
+        )
+
+
+def _thresholds(response: str, thresholds: Thresholds) -> str:
+    text = f"Δ0 = {thresholds.delta0:.4g} and Δ1 = {thresholds.delta1:.4g} for {response}"
+    if thresholds.share0 is None or thresholds.share1 is None:
+        return text
+    return f"{text} ({100 * thresholds.share0:g}% and {100 * thresholds.share1:g}% of its estimated variance)"
+
+
+def _audit_and_repair(validation: Validation) -> Iterator[str]:
+    if isinstance(validation.audit, Skipped):
+        return
+    if at_inner_points(validation):
+        yield "The dropped factors were audited on fresh inner points for a total influence of 2Δ1, of any shape."
+    else:
+        yield (
+            "The dropped factors were audited by a second, sign-free search for main effects of 2Δ1, at the corners "
+            "of the ranges; it did not look for non-linear effects."
+        )
+    if validation.repair:
+        added = f"{counted(len(validation.repaired), 'missed factor')} ({listing(validation.repaired, 20)})"
+        yield f"The audit rejected screening's answer; we added {added} and validated the repaired list."
+
+
+def _held_model(content: Content) -> Iterator[str]:
+    tested = holdings(content.answer, content.validation)
+    if not tested:
+        return
+    yield (
+        f"We tested fixing the dropped factors at their centre (Sobol et al. 2007) on {tested[0].model.pairs} pairs "
+        "of points from a Latin hypercube, with 95% intervals."
     )
-    if not isinstance(validation.audit, Skipped):
-        text += ", and with a second, sign-free search of the dropped factors"
-    return f"{text}; the verdict was “{validation.verdict}”."
+    yield f"{tested[0].condition}, {'; '.join(holding.outcome for holding in tested)}."
+    for holding in tested:
+        if holding.model.largest_error is not None:
+            yield f"Tolerance limit for {holding.response} (Wilks 1941): {holding.change}"
+
+
+def _tests_and_verdict(validation: Validation) -> Iterator[str]:
+    test1 = validation.test1
+    yield (
+        "Tests of screening's assumptions (Shi and Kleijnen 2017) used a face-centred composite design "
+        f"({counted(test1.ccd_points, 'point')}, {counted(test1.ccd_replications, 'replication')}) and a Latin "
+        f"hypercube ({test1.lhs_points} points)."
+    )
+    subject = "The verdict on the repaired list" if validation.repair else "The verdict"
+    yield f"{subject} was “{validation.final_verdict}”."

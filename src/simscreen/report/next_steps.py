@@ -4,21 +4,22 @@ from collections.abc import Iterator
 
 from simscreen.metamodel.results import Optimum, Postscreen
 from simscreen.report.content import Content
-from simscreen.report.templating import number
-from simscreen.screening.answer import Answer
+from simscreen.report.holding import dropped_factors, holdings
+from simscreen.report.numbers import number
+from simscreen.report.trust import at_inner_points
 from simscreen.screening.findings import Status
 from simscreen.validation.results import Validation
-from simscreen.wording import counted, listing
+from simscreen.wording import counted, listing, short
 
 
 def next_steps(content: Content) -> Iterator[str]:
     answer = content.answer
-    if content.validation.verdict == "reject":
+    if content.validation.final_verdict == "reject":
         yield from _after_rejection(content.validation)
         return
     if content.normality.has_undeclared_noise:
         yield "Set `deterministic: false` and run again: the model has noise."
-    yield from _about_factors(answer)
+    yield from _about_factors(content)
     if content.postscreen and answer.important and not answer.undecided:
         yield _about_metamodels(content.postscreen)
         yield _about_optimum(content.postscreen.optimum)
@@ -30,20 +31,48 @@ def _after_rejection(validation: Validation) -> Iterator[str]:
         yield "Make this change in the config, and run again:"
 
 
-def _about_factors(answer: Answer) -> Iterator[str]:
+def _about_factors(content: Content) -> Iterator[str]:
+    answer = content.answer
     if answer.undecided:
-        yield f"Raise `max_runs` and run again, to settle {counted(len(answer.undecided), 'undecided factor')}."
+        undecided = counted(len(answer.undecided), "undecided factor")
+        if content.config.screening.max_runs is None:
+            yield f"Keep the {undecided} varying: screening ended without an answer there."
+        else:
+            yield f"Raise `max_runs` and run again, to settle {undecided}. Hold none that is undecided."
     elif not answer.important:
-        yield "If you expected an effect, widen the factors' ranges or lower the thresholds."
-    elif dropped := len(answer.having(Status.UNIMPORTANT)):
-        yield f"Spend your effort on the important factors, and hold the other {dropped:,} at their centre."
+        yield _about_an_empty_list(content)
+    elif answer.having(Status.UNIMPORTANT).size:
+        yield _about_holding(content)
     if any(thresholds.origin == "pilot" for thresholds in answer.thresholds.values()):
         yield "A pilot proposed the thresholds. Check that they match what matters to you."
 
 
+def _about_an_empty_list(content: Content) -> str:
+    if not (at_inner_points(content.validation) or content.answer.findings.has_influence):
+        return "If you expected an effect, it may be a bend or an interaction: use `edition: 2` and `method: total`."
+    if any(holding.loses_too_much for holding in holdings(content.answer, content.validation)):
+        return "Do not hold all factors: together they matter. Lower the thresholds, and run again."
+    return "If you expected an effect, check the ranges, the thresholds, and that the model uses its inputs."
+
+
+def _about_holding(content: Content) -> str:
+    """The advice to hold never stands without the figure that tests it."""
+    others = dropped_factors(content.answer)
+    tested = holdings(content.answer, content.validation)
+    if not tested:
+        return f"Before you hold {others}, run with `edition: 2`, which tests what that loses."
+    worst = tested[0]
+    if worst.loses_too_much:
+        return f"Do not hold {others} yet: {worst.outcome}. Lower the thresholds, and run again."
+    which = " (the worst response)" if len(tested) > 1 else ""
+    is_plain = content.validation.final_verdict == "pass" and all(holding.keeps_most for holding in tested)
+    condition = "" if is_plain else " if this is enough for you"
+    return f"Hold {others} at the centre{condition}: {worst.outcome}{which}."
+
+
 def _about_metamodels(postscreen: Postscreen) -> str:
     if poor := postscreen.poorly_predicted:
-        return f"Allow more `postscreen.extra_runs` before you rely on predictions of {listing(poor, 3)}."
+        return f"Allow more `postscreen.extra_runs` before you rely on predictions of {listing(map(short, poor), 3)}."
     return "Explore other settings without the simulator: `simscreen predict`."
 
 
@@ -51,8 +80,8 @@ def _about_optimum(optimum: Optimum | None) -> str:
     if optimum is None:
         return "To get the best settings, give a response a `goal`."
     if optimum.confirmation is None:
-        return "Relax a constraint: no settings meet them all."
+        return "Relax a constraint: the metamodels predict no settings that meet them all."
     if not optimum.confirmation.confirmed:
         return "Treat the best settings below with care: fresh runs did not confirm the prediction."
     value = number(optimum.confirmation.responses[optimum.response].mean, 4)
-    return f"Try the best settings below: fresh runs confirmed {optimum.response} = {value}."
+    return f"Try the best settings below: fresh runs confirmed {short(optimum.response)} = {value}."

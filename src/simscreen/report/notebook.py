@@ -4,8 +4,11 @@ from collections.abc import Iterable
 
 from simscreen.metamodel.results import Postscreen
 from simscreen.report.factor_rows import factor_rows
+from simscreen.report.holding import holdings
+from simscreen.report.shapes import shapes_of
 from simscreen.report.templating import template
 from simscreen.report.terminal import best_line, config_change_text, normality_line, stage_warnings
+from simscreen.report.trust import trust_in
 from simscreen.screening.answer import Answer
 from simscreen.validation.results import Normality, Validation
 
@@ -21,7 +24,8 @@ def summary_html(
     runs: int,
 ) -> str:
     """A fragment without scripts, style sheets or images. A stage that has not run is None."""
-    rows = factor_rows(answer, _FACTORS_SHOWN) if answer else []
+    repaired = validation.repaired if validation else []
+    rows = factor_rows(answer, _FACTORS_SHOWN, repaired, shapes_of(answer, postscreen)) if answer else []
     measures = [measure for row in rows for measure in row.measures]
     change = validation.config_change if validation else None
     return template("summary.html").render(
@@ -30,6 +34,9 @@ def summary_html(
         rows=rows,
         has_influence=any(measure.influence for measure in measures),
         has_share=any(measure.share for measure in measures),
+        has_shape=any(measure.shape for measure in measures),
+        holdings=holdings(answer, validation),
+        trust=trust_in(answer, validation) if answer and validation else None,
         validation=validation,
         change=config_change_text(change) if change else None,
         best=best_line(postscreen) if postscreen else None,

@@ -2,19 +2,24 @@
 
 from simscreen.report.assumptions import checks
 from simscreen.report.content import Content
-from simscreen.report.factor_rows import factor_rows
-from simscreen.report.figures import RESPONSES_DRAWN, draw_figures
+from simscreen.report.factor_rows import above_delta0, common_scale, factor_rows, has_rough_shares
+from simscreen.report.figures import RESPONSES_DRAWN, draw_figures, plots_per_response
+from simscreen.report.holding import holdings
 from simscreen.report.methods_text import methods_paragraph
 from simscreen.report.next_steps import next_steps
+from simscreen.report.shapes import shapes_of
 from simscreen.report.templating import template
 from simscreen.report.terminal import config_change_text, stage_warnings
+from simscreen.report.trust import trust_in
+from simscreen.screening.findings import Status
 
 _FACTORS_LISTED = 500
 
 
 def render(content: Content) -> tuple[str, dict[str, str]]:
     """The page, and its figures as SVG by name."""
-    pictures = draw_figures(content)
+    shapes = shapes_of(content.answer, content.postscreen)
+    pictures = draw_figures(content, shapes)
     change = content.validation.config_change
     responses = content.config.responses.values()
     page = template("report.html").render(
@@ -23,9 +28,16 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
         validation=content.validation,
         postscreen=content.postscreen,
         method=content.method,
-        has_influence=content.answer.findings.has_influence,
+        holdings=holdings(content.answer, content.validation),
+        trust=trust_in(content.answer, content.validation),
+        scale=common_scale(content.answer),
         has_constraints=any(response.at_least is not None or response.at_most is not None for response in responses),
-        rows=factor_rows(content.answer, _FACTORS_LISTED),
+        rows=factor_rows(content.answer, _FACTORS_LISTED, content.validation.repaired, shapes),
+        between=above_delta0(content.answer, Status.UNIMPORTANT),
+        leading_undecided=above_delta0(content.answer, Status.UNDECIDED),
+        has_rough_shares=has_rough_shares(content.answer),
+        shapes=list(shapes.values()),
+        plots_per_response=plots_per_response(content.answer),
         pictures=pictures,
         responses_drawn=RESPONSES_DRAWN,
         checks=checks(content),

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from ruamel.yaml import YAML
 
 from simscreen.metamodel.results import Postscreen
+from simscreen.report.holding import holdings
+from simscreen.report.trust import trust_in
 from simscreen.screening.answer import Answer
 from simscreen.validation.results import ConfigChange, Normality, Validation
 from simscreen.wording import counted, listing
@@ -23,9 +25,13 @@ def summary_lines(
     """A stage that has not run is None. `notes` are shown as they are, after the stages' warnings."""
     lines = [f"Warning: {text}" for text in stage_warnings(normality, answer, postscreen)]
     lines += dict.fromkeys(notes)
-    lines.append(_important_line(answer) if answer else normality_line(normality))
-    if validation:
-        lines += _verdict_lines(validation)
+    for holding in holdings(answer, validation):
+        lines.append(holding.headline)
+        lines += [f"  {text}" for text in (holding.remedy, holding.change) if text]
+    repaired = validation.repaired if validation else []
+    lines.append(_important_line(answer, repaired) if answer else normality_line(normality))
+    if answer and validation:
+        lines += _verdict_lines(answer, validation)
     if postscreen and (best := best_line(postscreen)):
         lines.append(f"{best}, simulated at the settings in the report")
     return lines
@@ -65,16 +71,18 @@ def best_line(postscreen: Postscreen) -> str | None:
     return f"Best {optimum.response} found: {optimum.confirmation.responses[optimum.response].mean:.5g}"
 
 
-def _important_line(answer: Answer) -> str:
-    important = answer.important
-    count = f"{len(important):,} of {counted(len(answer.factors), 'factor')}"
+def _important_line(answer: Answer, repaired: list[str]) -> str:
+    names = [f"{name} (added)" if name in repaired else name for name in answer.important]
+    count = f"{len(names):,} of {counted(len(answer.factors), 'factor')}"
     line = f"Important: {count} ({answer.method}, {counted(answer.runs, 'run')})"
-    return f"{line}: {listing(important, _NAMES_SHOWN)}" if important else line
+    return f"{line}: {listing(names, _NAMES_SHOWN)}" if names else line
 
 
-def _verdict_lines(validation: Validation) -> list[str]:
-    lines = [f"Verdict: {validation.verdict}"]
-    lines += [f"  - {reason.text}" for reason in validation.reasons]
+def _verdict_lines(answer: Answer, validation: Validation) -> list[str]:
+    trust = trust_in(answer, validation)
+    lines = [f"Verdict: {trust.verdict}, for the repaired list" if trust.repair else f"Verdict: {trust.verdict}"]
+    lines += [f"  {text}" for text in (trust.repair, trust.tested) if text]
+    lines += [f"  - {reason.text}" for reason in trust.reasons]
     lines += validation.advice
     if validation.config_change:
         lines += ["Set this in the config, and run again:", config_change_text(validation.config_change)]
