@@ -99,9 +99,9 @@ def common_scale(answer: Answer) -> Scale:
     return "effect or influence" if has_influence.any() else "effect"
 
 
-def above_delta0(answer: Answer, status: Status) -> list[str]:
-    """The factors with this status that were estimated above delta0, each with its size, the largest first."""
-    factors = answer.having(status)
+def between_thresholds(answer: Answer) -> list[str]:
+    """The dropped factors that were estimated above delta0, each with its size, the largest first."""
+    factors = answer.having(Status.UNIMPORTANT)
     sizes = np.nan_to_num(answer.findings.magnitude[factors])
     relative = np.where(sizes > answer.delta0, sizes / answer.delta1, 0)
     described = []

@@ -7,10 +7,10 @@ import simscreen
 from simscreen.report.content import Content
 from simscreen.report.factor_rows import common_scale
 from simscreen.report.holding import holdings
-from simscreen.report.trust import at_inner_points
+from simscreen.report.trust import at_inner_points, last_audit
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.records import TotalDetails
-from simscreen.validation.results import Skipped, Validation
+from simscreen.validation.results import AuditResult, Skipped, Validation
 from simscreen.wording import counted, listing
 
 _VALIDATION_PAPERS = {
@@ -105,6 +105,9 @@ def _audit_and_repair(validation: Validation) -> Iterator[str]:
     if validation.repair:
         added = f"{counted(len(validation.repaired), 'missed factor')} ({listing(validation.repaired, 20)})"
         yield f"The audit rejected screening's answer; we added {added} and validated the repaired list."
+    audit = last_audit(validation)
+    if isinstance(audit, AuditResult) and not audit.conclusive:
+        yield "The audit ran out of runs before it was conclusive."
 
 
 def _held_model(content: Content) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from simscreen.report.assumptions import checks
 from simscreen.report.content import Content
-from simscreen.report.factor_rows import above_delta0, common_scale, factor_rows, has_rough_shares
+from simscreen.report.factor_rows import between_thresholds, common_scale, factor_rows, has_rough_shares
 from simscreen.report.figures import RESPONSES_DRAWN, draw_figures, plots_per_response
 from simscreen.report.holding import holdings
 from simscreen.report.methods_text import methods_paragraph
@@ -11,7 +11,6 @@ from simscreen.report.shapes import shapes_of
 from simscreen.report.templating import template
 from simscreen.report.terminal import config_change_text, stage_warnings
 from simscreen.report.trust import trust_in
-from simscreen.screening.findings import Status
 
 _FACTORS_LISTED = 500
 
@@ -33,8 +32,7 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
         scale=common_scale(content.answer),
         has_constraints=any(response.at_least is not None or response.at_most is not None for response in responses),
         rows=factor_rows(content.answer, _FACTORS_LISTED, content.validation.repaired, shapes),
-        between=above_delta0(content.answer, Status.UNIMPORTANT),
-        leading_undecided=above_delta0(content.answer, Status.UNDECIDED),
+        between=between_thresholds(content.answer),
         has_rough_shares=has_rough_shares(content.answer),
         shapes=list(shapes.values()),
         plots_per_response=plots_per_response(content.answer),
