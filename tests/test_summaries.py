@@ -104,7 +104,7 @@ def test_the_held_model_leads_and_stands_beside_the_advice_to_hold():
     ("figures", "text"),
     [
         ((0.97, 0.94, 0.99), "97% (94% to 99%)"),
-        ((0.999, 0.98, 1.0), "over 99% (at least 98%)"),
+        ((0.999, 0.98, 1.0), "over 99% (98% to 100%)"),
         ((1.0, 0.997, 1.0), "over 99%"),
         ((-0.4, -2.0, 0.3), "0% (0% to 30%)"),
     ],

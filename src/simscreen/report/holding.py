@@ -70,9 +70,7 @@ def variance_kept(model: HeldModel) -> str:
     value, low, high = (percent(min(max(r2, 0.0), 1.0)) for r2 in (model.r2, model.r2_low, model.r2_high))
     if low in (high, "over 99%"):
         return low
-    if low == value == "99%":
-        return value
-    return f"{value} (at least {low})" if high in ("over 99%", "100%") else f"{value} ({low} to {high})"
+    return f"{value} ({low} to {high})"
 
 
 def _badness(holding: Holding) -> tuple[bool, float]:
