@@ -105,7 +105,7 @@ def _outcome(subject: str, response: str, model: HeldModel, too_much: bool) -> s
 def _change(model: HeldModel) -> str:
     """Wilks's bound where there is one. It says "about", since the points are stratified and not independent."""
     if model.largest_error is not None and model.largest_error_covers is not None:
-        where = f"At about {percent(model.largest_error_covers)} of settings or more"
+        where = f"At about {percent(model.largest_error_covers)} of settings"
         if model.largest_error == 0:
             return f"{where}, holding does not change it (95% confidence)."
         return f"{where}, holding changes it by at most {number(model.largest_error)} (95% confidence)."
