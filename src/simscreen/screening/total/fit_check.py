@@ -14,9 +14,9 @@ from simscreen.screening.total.sample import Point, Sample
 
 _TAIL = 3.0  # a squared residual varies less than a squared difference
 _STRICT_FACTOR = 2.3  # of `bound`: a miss here adds to those of the search
-_RELAXED_FACTOR = 1.4
-_GIVE_UP = 6.5  # evidence of a misfit at which the search takes over
-_MOST_BATCHES = 6
+_RELAXED_FACTOR = 1.2
+_GIVE_UP = 9.0  # evidence of a misfit at which the search takes over
+_MOST_BATCHES = 12
 _BEST_NOISE = 0.6  # of the aim, in the mean at one point
 
 
@@ -57,6 +57,6 @@ def lines_suffice(
         ratio = float(coarse((spread.noise / high).max())) / _BEST_NOISE
         new_seeds = 1 if ratio < 0.5 else int(np.clip(round(ratio), 2, MOST_SEEDS))
         pace = GammaTest(WIDEST_RATIO * high, high, noise / new_seeds, _TAIL).for_dropping(noise / new_seeds)
-        wanted = max(np.clip(coarse((gap / pace).max()), 4, 2 * BLOCK), (least_points - count).max())
+        wanted = max(np.clip(coarse((gap / pace).max()), 4, BLOCK + 2), (least_points - count).max())
         points += sample.run(experiment.new_pairs(math.ceil(wanted / 2)), new_seeds, shared_seeds=False)
     return False

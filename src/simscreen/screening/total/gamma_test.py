@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 TAIL = 4.0  # the squared coefficient of variation of D^2 that the test allows for; a straight line has 1.4
-_MOST_FROM_ONE = 5.0  # so that one huge reading of a set does not hold its harmless members for ever
+_MOST_FROM_ONE = 10.0  # so that one huge reading of a set does not hold its harmless members for ever
 _NOISE_ALLOWANCE = 0.5  # standard errors
 
 

@@ -18,9 +18,11 @@ WITNESS = 0.5  # of V1: a set with a larger reading is split
 LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
 LEAST_TO_KEEP = 4  # fresh readings
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
-_KEEP_FACTOR = 1.6  # of `bound`; below 2 since large readings overshoot it
+_CLOSE_RATIO = 0.3
+_KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
 _DROP_FACTOR = 2.0
 _QUIET_EVIDENCE = 0.6  # of the evidence from a reading of zero
+_SUSPICIOUS = 0.6  # of V1
 _LOW_NOISE = 0.1  # of V1
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _USUAL_KURTOSIS = 3.5
@@ -102,15 +104,21 @@ def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
 
     A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
-    members. So without noise it counts as a censored reading, with a fixed amount of evidence.
+    members. So without noise it counts as a censored reading, with a fixed amount of evidence. A unit
+    that has once been large by itself gets no such benefit of the doubt.
     """
     alone = table.alone[..., None]
     test = GammaTest(
         np.where(alone, low, WIDEST_RATIO * high), high, table.noise / noise_doubt(table.noise_degrees), tail
     )
-    quiet = ~alone & (table.square <= WITNESS * high) & (table.noise <= _LOW_NOISE * high)
+    evidence = test.for_dropping(_unbiased(table.square, table.noise))
+    noisy = table.noise > _LOW_NOISE * high
+    quiet = ~alone & ~noisy & (table.square <= WITNESS * high)
     censored = test.information / 4 + _QUIET_EVIDENCE * test.log_ratio(0)
-    evidence = np.where(quiet, censored, test.for_dropping(_unbiased(table.square, table.noise)))
+    under_suspicion = (alone & (table.square > _SUSPICIOUS * high)).any(axis=0)
+    evidence = np.where(quiet, np.where(under_suspicion, np.minimum(evidence, censored), censored), evidence)
+    # Under noise a split may lose the trail, and would then trade a large reading for a small one.
+    evidence = np.where(noisy & ~table.planned[..., None], np.minimum(evidence, 0), evidence)
     return np.asarray(np.nansum(evidence, axis=0))
 
 
@@ -136,4 +144,6 @@ def _settled_by_slope(
     above_middle = slopes.total > limits.middle
     steep = (slopes.degrees > 1) & (least > _CLEARLY * limits.low) & above_middle
     flat = (slopes.readings >= LEAST_TO_DROP) & (most < limits.high) & ~above_middle
+    # Between thresholds that are far apart the gamma test is as quick, and it remembers a rare large reading.
+    flat &= limits.low > _CLOSE_RATIO * limits.high
     return steep, flat

@@ -42,21 +42,17 @@ class Star:
         segments = []
         for part, after in zip(self.parts, outputs[1:], strict=True):
             weight = self.round.weight(start, after)
-            reading = read(experiment, self.round.pair, part, start, after, weight, fresh=len(part) == 1)
+            reading = read(experiment, self.round.pair, part, start, after, weight, planned=True)
             segments.append(Segment(reading, nothing_moved, 0, ~np.isnan(reading.square)))
         return segments
 
 
 @dataclass(frozen=True)
 class Split:
-    """Cross `parent` one of `parts` after another: one run between each two, and the changes add up to its change.
-
-    With `first_is_known`, the first part holds units that are read alone anyway, and gives no reading.
-    """
+    """Cross `parent` one of `parts` after another: one run between each two, and the changes add up to its change."""
 
     parent: Segment
     parts: list[np.ndarray]
-    first_is_known: bool = False
 
     def _moved_before_parts(self) -> np.ndarray:
         moved = np.tile(self.parent.moved_before, (len(self.parts), 1))
@@ -73,9 +69,9 @@ class Split:
         path = [parent.before, *outputs, parent.after]
         segments = []
         for place, (part, moved) in enumerate(zip(self.parts, self._moved_before_parts(), strict=True)):
-            reading = read(experiment, parent.pair, part, path[place], path[place + 1], parent.weight, fresh=False)
+            reading = read(experiment, parent.pair, part, path[place], path[place + 1], parent.weight, planned=False)
             traceable = ~np.isnan(reading.square)
             # A failed run must not erase a large reading: the parts beside it keep their parent's.
             reading = replace(reading, square=np.where(traceable, reading.square, parent.square))
             segments.append(Segment(reading, moved, self.parent.depth + 1, traceable))
-        return segments[1:] if self.first_is_known else segments
+        return segments

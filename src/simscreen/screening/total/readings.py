@@ -1,6 +1,7 @@
 """What the pairs have shown: for each pair and unit, the change when a set that holds the unit was moved."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtr
@@ -12,7 +13,7 @@ from simscreen.screening.total.sample import Spread
 # The ends of a pair never share a tenth of a range, which widens their mean squared difference by 10/9.
 STRATIFIED = 1 - 1 / BLOCK
 _POOL_DEGREES = 30  # the weight of all readings' noise in a unit's estimate
-_DIFFERENT_NOISE = 0.02  # tail probability at which a unit's noise is taken to differ from that of the others
+_DIFFERENT_NOISE = 0.004  # tail probability at which a unit's noise is taken to differ from that of the others
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,10 @@ class Reading:
     step
         How far one ordered unit moved on the coded scale; else NaN.
     weight
-        The importance weight, if the pair's start was not drawn at random. D and `step` carry its square root.
-    fresh
-        Whether it is of one unit, and was planned before its pair was run. One that a split led to is large by
-        selection, and must not count towards keeping the unit.
+        The importance weight, if the pair's start was not drawn at random. `square` is multiplied by it, and `change`
+        and `step` by its square root. Weights have a mean of 1.
+    planned
+        Whether it was planned before its pair was run. One that a split led to was selected by the outputs.
     """
 
     pair: int
@@ -44,7 +45,12 @@ class Reading:
     change: np.ndarray
     step: float
     weight: float | None
-    fresh: bool
+    planned: bool
+
+    @property
+    def fresh(self) -> bool:
+        """Only a planned reading of one unit may count towards keeping it."""
+        return self.planned and len(self.units) == 1
 
     @property
     def seeds(self) -> int:
@@ -59,14 +65,13 @@ def read(
     after: np.ndarray,
     weight: float | None,
     *,
-    fresh: bool,
+    planned: bool,
 ) -> Reading:
     """The reading that these outputs give."""
     differences = after - before
     differences[np.abs(differences) <= experiment.rounding[experiment.response_of_channel]] = 0
     root_weight = 1.0 if weight is None else np.sqrt(weight)
-    differences *= root_weight
-    mean = differences.mean(axis=0)
+    mean = differences.mean(axis=0) * root_weight
     square = experiment.per_response(mean**2) / 2
     change = np.where(experiment.is_series, np.nan, experiment.per_response(mean))
     step = np.nan
@@ -77,7 +82,7 @@ def read(
     if len(differences) > 1:
         noise = experiment.per_response(differences.var(axis=0, ddof=1)) / 2
         noise[noise <= experiment.rounding**2] = 0
-    return Reading(pair, units, before, after, square, noise, change, step, weight, fresh)
+    return Reading(pair, units, before, after, square, noise, change, step, weight, planned)
 
 
 @dataclass(frozen=True)
@@ -92,10 +97,14 @@ class Table:
     noise: np.ndarray
     reading: np.ndarray
     alone: np.ndarray
-    fresh: np.ndarray
+    planned: np.ndarray
     weighted: np.ndarray
     unit_noise: np.ndarray
     noise_degrees: np.ndarray
+
+    @cached_property
+    def fresh(self) -> np.ndarray:
+        return np.asarray(self.planned & self.alone)
 
 
 class Readings:
@@ -113,9 +122,6 @@ class Readings:
         self.all.append(reading)
         if len(reading.units) == 1:
             self._alone_by_unit.setdefault(int(reading.units[0]), []).append(reading)
-
-    def forget(self, pair: int, units: np.ndarray) -> None:
-        self._row(pair)[units] = -1
 
     def alone(self, unit: int) -> list[Reading]:
         """The readings of this unit by itself."""
@@ -140,7 +146,7 @@ class Readings:
         noise = np.array([*(reading.noise for reading in self.all), missing])
         seeds = np.array([*(reading.seeds for reading in self.all), 1])
         alone = np.array([*(len(reading.units) == 1 for reading in self.all), False])
-        fresh = np.array([*(reading.fresh for reading in self.all), False])
+        planned = np.array([*(reading.planned for reading in self.all), False])
         weighted = np.array([*(reading.weight is not None for reading in self.all), False])
         unit_noise, noise_degrees = _unit_noise(noise, seeds, number, spread)
         return Table(
@@ -148,7 +154,7 @@ class Readings:
             noise=unit_noise / seeds[number][..., None],
             reading=number,
             alone=alone[number],
-            fresh=fresh[number],
+            planned=planned[number],
             weighted=weighted[number],
             unit_noise=unit_noise,
             noise_degrees=noise_degrees,

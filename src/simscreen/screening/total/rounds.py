@@ -13,6 +13,7 @@ _GOLDEN = 0.6180339887498949  # steps of this size spread any number of quantile
 _HEAVY_KURTOSIS = 5.0
 _MOST_NOISE = 0.25  # of the variance; beyond it an extreme output says little about its point
 _DENSITY_FLOOR = 0.3
+_FLOOR_PER_NOISE = 30  # a large weight magnifies the noise, so the floor rises with its part of the variance
 
 
 class Focus:
@@ -37,11 +38,13 @@ class Focus:
         means = np.array([point.outputs.mean(axis=0) for point in self.points])
         self._median = np.nanmedian(np.where(np.isnan(means).all(axis=0), 0, means), axis=0)
         self._variance = np.maximum(sample.spread.variance[responses], 1e-100)
+        noise = float((sample.spread.effective_noise[responses] / self._variance).max())
+        self._floor = _DENSITY_FLOOR + min(_FLOOR_PER_NOISE * noise, 1.0)
         self._densities = coarse(self._density(means))
 
     def _density(self, means: np.ndarray) -> np.ndarray:
         squares = self._experiment.per_response((means - self._median) ** 2)[..., self.responses]
-        return np.asarray(_DENSITY_FLOOR + np.nan_to_num(squares / self._variance).mean(axis=-1))
+        return np.asarray(self._floor + np.nan_to_num(squares / self._variance).mean(axis=-1))
 
     def start(self, quantile: float) -> np.ndarray:
         order = np.argsort(self._densities, kind="stable")

@@ -15,7 +15,7 @@ from simscreen.screening.total.moves import Segment, Split, Star
 from simscreen.screening.total.readings import Readings
 from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.sample import Point, Sample
-from simscreen.screening.total.witnesses import Witnesses
+from simscreen.screening.total.witnesses import splits_of
 
 MOST_ROUNDS = 400
 PATIENCE = 13  # batches, after which runs are traded for fewer batches
@@ -48,7 +48,6 @@ class Search:
         self._goal = goal
         self._known = known
         self._patience = patience
-        self._witnesses = Witnesses()
         self._isolated = known.suspects | known.kept.any(axis=1)
         self._next_round = np.zeros(experiment.space.units, dtype=int)
         self._loads_before_sets = np.ones(experiment.space.units)
@@ -68,19 +67,18 @@ class Search:
 
     @property
     def _hurry(self) -> int:
-        return max(math.ceil((self._experiment.batches - self._patience) / 2), 0)
+        return int(np.clip(math.ceil((self._experiment.batches - self._patience) / 3), 0, 5))
 
     def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
         loads = unit_loads(standing)
-        self._witnesses.update(segments, standing)
         found = self._isolated & (loads > _CAUSE_LOAD)
-        splits = self._witnesses.splits(standing, found, self._loads_before_sets, self._hurry)
+        splits = splits_of(segments, standing, found, self._loads_before_sets, self._hurry)
         wanted = self._points_wanted()
         points = self.rounds.sample_probes(wanted, min(self._seeds(0), 2))
         if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < _MOST_POINTS_FOR_FOCUS / 2:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
-        return [*splits, *self._stars(standing, loads, with_sets=not splits or self._hurry > 3)], points
+        return [*splits, *self._stars(standing, loads, with_sets=not splits)], points
 
     def _first_star(self) -> Star:
         others = shuffled(np.flatnonzero(~self._isolated), self._experiment.rng)
@@ -98,7 +96,9 @@ class Search:
         if with_sets:
             self._loads_before_sets = loads
             in_sets = ~alone & (count > 0)
-            self._next_round[in_sets] = self._next_round[in_sets].max(initial=0)
+            # No unit skips a round, which would spoil its strata. One that is ahead waits for the others.
+            horizon = np.median(self._next_round[in_sets]) + count[in_sets].max() if in_sets.any() else 0
+            count[in_sets] = np.clip(int(horizon) - self._next_round, 0, count)[in_sets]
         else:
             count[~alone] = 0
 
@@ -108,7 +108,7 @@ class Search:
         stars = []
         for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
             due = (first <= index) & (index < last)
-            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD * (1 + noise))
+            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD * (1 + 2 * noise))
             if parts := [*one_by_one(np.flatnonzero(due & alone)), *sets]:
                 stars.append(Star(self.rounds[index], self._seeds(index), parts))
         return stars
@@ -116,7 +116,7 @@ class Search:
     def _rounds_wanted(self, standing: Standing, alone: np.ndarray) -> np.ndarray:
         """What each unit is likely to need, but in steps that grow with what it has had."""
         so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, (standing.table.reading >= 0).sum(axis=0))
-        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH + alone) * (1 + self._hurry)
+        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH + alone) * (2 if self._hurry else 1)
         wanted = np.ceil(standing.wanted.max(axis=1) * (1 + self._hurry // 2 / 2)).astype(int)
         return np.asarray(np.minimum(wanted, step))
 
@@ -164,8 +164,6 @@ class Search:
         for move, outputs in zip(moves, results, strict=False):
             if isinstance(move, Star) and move.round.focus is None:
                 self._sample.add(Point(move.round.pair, 0, outputs[0], shared_seeds=True))
-            if isinstance(move, Split) and move.first_is_known:
-                self.readings.forget(move.parent.reading.pair, move.parts[0])
             segments += move.segments(self._experiment, outputs)
         for segment in segments:
             self.readings.add(segment.reading)
