@@ -13,6 +13,6 @@ responses:
   throughput: {delta0: 2, delta1: 5, at_least: 240}  # deliveries a day
 
 screening:
-  method: msb  # uses the table's signs; `sparse` needs none
+  method: msb  # uses the table's signs; `total` needs none
   alpha: 0.05
   power: 0.95
