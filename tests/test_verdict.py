@@ -105,3 +105,31 @@ def test_repair_is_a_key_of_either_edition():
 
     assert important(edition=1) == important(validation={"on_reject": "warn"}) == ["x9"]
     assert important(edition=1, validation={"on_reject": "repair"}) == important() == ["x1", "x2", "x9"]
+
+
+def misfit(x, seed):
+    """A calibration's score, whose best value lies in the middle of the first factor's range."""
+    return math.sqrt((10 * x["runoff_change"]) ** 2 + (8 * (x["recession"] - 0.2)) ** 2 + 0.1 + 0.01 * x["minor1"])
+
+
+def ishigami(x, seed):
+    return math.sin(x["x1"]) * (1 + 0.1 * x["x3"] ** 4) + 7 * math.sin(x["x2"]) ** 2
+
+
+@pytest.mark.parametrize(
+    ("model", "bounds", "ranked"),
+    [
+        (
+            misfit,
+            {"runoff_change": (-0.5, 0.5), "recession": (0.2, 0.6), "minor1": (0, 1), "minor2": (0, 1)},
+            ["runoff_change", "recession"],
+        ),
+        (ishigami, dict.fromkeys(["x1", "x2", "x3"], (-math.pi, math.pi)), None),
+    ],
+)
+def test_with_no_thresholds_a_bent_model_gets_all_its_factors_and_passes(model, bounds, ranked):
+    problem = {"names": list(bounds), "bounds": list(bounds.values())}
+    result = simscreen.Study(model, problem, ["y"], deterministic=True).run("validate")
+    kept = result.effects[result.effects.important].sort_values("share", ascending=False).name.tolist()
+    assert kept == ranked if ranked else sorted(kept) == list(bounds)
+    assert result.verdict == "pass"
