@@ -36,6 +36,8 @@ class Config(Section):
     model: ModelConfig
     responses: Responses
     """The outputs to study, by name."""
+    on_failure: Literal["stop", "continue"] = "stop"
+    """Whether a failed run stops the study, or is stored as failed while the study goes on with the others."""
     normality: NormalityConfig = NormalityConfig()
     screening: ScreeningConfig = ScreeningConfig()
     validation: ValidationConfig = ValidationConfig()

@@ -116,6 +116,8 @@ class ResponseConfig(Section):
     """The best settings must keep this response at or above this value."""
     at_most: float | None = None
     """The best settings must keep this response at or below this value."""
+    failure_values: list[float] = []
+    """Codes, such as -9999, by which the model says that a run failed."""
     pattern: str | None = None
     """For a command: a regular expression whose one group is the response's value."""
     file: str | None = None

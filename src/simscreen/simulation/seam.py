@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 
 import numpy as np
 
@@ -27,6 +27,15 @@ class Stream(IntEnum):
     REPAIR = 12
 
 
+class View(Enum):
+    """What the last axis of outputs holds. The two differ only where a response is a series."""
+
+    RESPONSES = auto()
+    """A number per response. A series gives its mean."""
+    CHANNELS = auto()
+    """A channel for a number, and several for a series: see `Simulator.response_of_channel`."""
+
+
 @dataclass(frozen=True)
 class Request:
     """Coded points, a row each, and the replication numbers to run at them.
@@ -39,6 +48,7 @@ class Request:
     replications: np.ndarray
     stream: Stream
     independent: bool = False
+    view: View = View.RESPONSES
 
 
 def replicated(points: np.ndarray, count: int, stream: Stream, *, first: int = 0) -> Request:
@@ -64,7 +74,7 @@ def half_differences(outputs: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class History:
-    """The runs of the earlier stages, a row each: the coded point as it was run, its seed, stage and outputs."""
+    """Runs that were made, a row each: the coded point as it was run, its seed, stage and outputs."""
 
     points: np.ndarray
     seeds: np.ndarray
@@ -76,11 +86,20 @@ class BudgetExhausted(Exception):
     """The request would exceed the budget. Nothing of it was run."""
 
 
+class SeriesFound(Exception):
+    """A response that was taken for a number is a series. The stage starts again, and replays its runs."""
+
+
 Ahead = Callable[[int], Sequence[Request]]
 
 
 class Simulator(ABC):
-    """`runs` counts the distinct runs asked for, whether or not they had to be simulated."""
+    """`runs` counts the distinct runs asked for, whether or not they had to be simulated.
+
+    If it `tolerates_failures`, the outputs of a run or response that failed are NaN. Otherwise they never are.
+    """
+
+    tolerates_failures = False
 
     def __init__(self, seed: int, deterministic: bool) -> None:
         self.seed = seed
@@ -91,6 +110,23 @@ class Simulator(ABC):
     @property
     def remaining(self) -> float:
         return np.inf if self.budget is None else self.budget - self.runs
+
+    @property
+    def series_lengths(self) -> dict[int, int]:
+        """The length of each response that is a series, by its position."""
+        return {}
+
+    @property
+    def response_of_channel(self) -> np.ndarray | None:
+        """For each channel, the position of its response. None if the simulator knows nothing of channels.
+
+        The mean square over a response's channels, of a difference between runs, is that over its series.
+        """
+        return None
+
+    def series(self, request: Request, response: int) -> np.ndarray:
+        """One response in full: the shape of the request's replications, plus an axis along the series."""
+        return self.run(request)[..., [response]]
 
     @contextmanager
     def limited_to(self, runs: int) -> Iterator[None]:
@@ -109,11 +145,15 @@ class Simulator(ABC):
     def run(self, request: Request) -> np.ndarray:
         return self.run_all([request])[0]
 
-    def history(self) -> History | None:
+    def history(self, view: View = View.RESPONSES) -> History | None:
         """What the earlier stages ran; None where no table of runs is kept.
 
         A stage may learn from these runs. A test that needs independence must ask for fresh ones.
         """
+        return None
+
+    def own_runs(self, view: View = View.RESPONSES) -> History | None:
+        """What this stage has run so far; None where no table of runs is kept."""
         return None
 
     @abstractmethod

@@ -8,7 +8,7 @@ from simscreen.models.outcomes import Outcome
 from simscreen.runs.identity import Executor, PointKeys, Run, RunId
 from simscreen.runs.table import STAGES, RunTable
 from simscreen.simulation.progress import Progress
-from simscreen.simulation.seam import Ahead, BudgetExhausted, History, Request, Simulator, Stream
+from simscreen.simulation.seam import Ahead, BudgetExhausted, History, Request, Simulator, Stream, View
 from simscreen.simulation.seeds import DETERMINISTIC_SEED, common_seed, independent_seed
 
 _VALUES_PER_BLOCK = 2**20
@@ -61,8 +61,18 @@ class ModelSimulator(Simulator):
             self._use([run_id for run_id in new if self._is_known(run_id)])
         return [self._as_array(request, runs) for request, runs in zip(requests, asked, strict=True)]
 
-    def history(self) -> History:
-        rows = list(self._table.rows(STAGES[: STAGES.index(self._stage)]))
+    @property
+    def response_of_channel(self) -> np.ndarray:
+        return np.arange(len(self._responses))
+
+    def history(self, view: View = View.RESPONSES) -> History:
+        return self._runs_used_by(STAGES[: STAGES.index(self._stage)], view)
+
+    def own_runs(self, view: View = View.RESPONSES) -> History:
+        return self._runs_used_by([self._stage], view)
+
+    def _runs_used_by(self, stages: Sequence[str], view: View) -> History:
+        rows = list(self._table.rows(stages))
         values = np.array([row.run.values for row in rows]).reshape(len(rows), len(self._factors))
         outputs = [self._in_order(row.outcome) for row in rows]
         return History(
