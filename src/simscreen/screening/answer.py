@@ -8,6 +8,8 @@ import numpy as np
 
 from simscreen.inputs import limits
 from simscreen.inputs.factors import Factors
+from simscreen.screening.failures.codes import SuspectedCode
+from simscreen.screening.failures.results import Failures
 from simscreen.screening.findings import MEASURES, Action, Contradiction, Findings, Status
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
@@ -34,6 +36,10 @@ class Answer:
         The error rates that were asked for.
     warnings
         The method's warnings, and those about the study as a whole.
+    failures
+        None unless the study goes on past failed runs.
+    suspected_codes
+        Outputs that look like undeclared codes for a failed run.
     """
 
     method: str
@@ -45,6 +51,8 @@ class Answer:
     power: float
     findings: Findings = field(repr=False)
     warnings: list[str] = field(default_factory=list)
+    failures: Failures | None = None
+    suspected_codes: list[SuspectedCode] = field(default_factory=list)
 
     @cached_property
     def delta0(self) -> np.ndarray:
