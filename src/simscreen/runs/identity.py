@@ -41,6 +41,9 @@ class PointKeys:
         self._order = np.array(sorted(range(len(factors)), key=factors.names.__getitem__))
         names = "\0".join([factors.names[i] for i in self._order.tolist()]).encode()
         self._prefix = hashlib.sha256(names + factors.integer[self._order].tobytes()).digest()
+        if factors.constants:  # the model receives them too, so another constant makes another run
+            constants = json.dumps(dict(factors.constants), sort_keys=True).encode()
+            self._prefix = hashlib.sha256(self._prefix + constants).digest()
         self._label_codes = {
             position: np.array([self._code(label) for label in labels], dtype=float)
             for position, labels in factors.labels.items()
