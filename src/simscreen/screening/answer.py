@@ -102,12 +102,22 @@ class Answer:
 
     @property
     def modelled(self) -> np.ndarray:
-        """The factors of the metamodels, in the table's order."""
-        return np.sort(self.ranked[: limits.MODELLED_FACTORS])
+        """The factors of the metamodels, in the table's order. Shares that add up to 1 come as a whole."""
+        largest = np.sort(self.ranked[: limits.MODELLED_FACTORS])
+        mixtures = [members for members in self.factors.mixtures if np.isin(members, largest).any()]
+        return np.unique(np.concatenate([largest, *mixtures]))
+
+    @cached_property
+    def held_mask(self) -> np.ndarray:
+        """The factors that may be held: the dropped ones, but for a share that must give way to another."""
+        mask = self.findings.factor_status == Status.UNIMPORTANT
+        for members in self.factors.mixtures:
+            mask[members] = mask[members].all()
+        return np.asarray(mask)
 
     def at_centre(self, columns: np.ndarray, settings: np.ndarray) -> np.ndarray:
-        """Full points, with all factors but `columns` at their centre."""
-        points = np.tile(self.factors.centre, (len(settings), 1))
+        """Full points, with all factors but `columns` held: at their nominal value, or else their centre."""
+        points = np.tile(self.factors.held, (len(settings), 1))
         points[:, columns] = settings
         return points
 

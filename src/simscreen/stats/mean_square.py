@@ -36,11 +36,18 @@ class MeanSquare:
 
     @classmethod
     def of(cls, values: np.ndarray, *, centred: bool = False) -> Self:
-        """From reading x seed. `centred` takes the readings about their mean, which gives their variance."""
-        readings, seeds = values.shape
-        means = values.mean(axis=1)
-        squares = (means - means.mean()) ** 2 * readings / (readings - 1) if centred else means**2
-        noises = values.var(axis=1, ddof=1) / seeds if seeds > 1 else np.zeros(readings)
+        """From reading x seed, and for a series a further axis over which the squares are averaged.
+
+        `centred` takes the readings about their mean, which gives their variance. NaN marks a seed that failed;
+        each reading needs two others, unless there is only one seed.
+        """
+        values = np.atleast_3d(values)
+        readings = len(values)
+        finished = (~np.isnan(values[:, :, 0])).sum(axis=1)
+        seeds = int(finished.min())
+        means = np.nanmean(values, axis=1)
+        squares = ((means - means.mean(axis=0)) ** 2 * readings / (readings - 1) if centred else means**2).mean(axis=1)
+        noises = np.nanvar(values, axis=1, ddof=1).mean(axis=1) / finished if seeds > 1 else np.zeros(readings)
         as_normal = cls(float(squares.mean()), float(noises.mean()), readings, seeds)
         expected = as_normal._variance(as_normal.estimate)
         seen = float((squares - noises).var(ddof=1)) / readings

@@ -37,5 +37,10 @@ def mean_and_error(sample: np.ndarray, axis: int = 0) -> tuple[np.ndarray, np.nd
     mean = sample.mean(axis=axis)
     if count <= 1:
         return mean, np.zeros_like(mean)
-    standard_deviation = sample.std(axis=axis, ddof=1)
-    return mean, standard_deviation / np.sqrt(count)
+    return mean, standard_deviation(sample, axis) / np.sqrt(count)
+
+
+def standard_deviation(sample: np.ndarray, axis: int = 0, ddof: int = 1) -> np.ndarray:
+    """As NumPy's, for values of any size. Dividing by a power of two is exact, and keeps their squares in range."""
+    exponent = np.frexp(np.abs(sample).max(axis=axis, keepdims=True))[1]
+    return np.ldexp(np.ldexp(sample, -exponent).std(axis=axis, ddof=ddof), exponent.squeeze(axis))

@@ -10,7 +10,7 @@ import numpy as np
 
 from simscreen.screening.answer import Answer
 from simscreen.screening.bifurcation.levels import level_points, orientation_of, sort_into_input_groups
-from simscreen.screening.findings import ROUNDING, Status
+from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import Request, Stream, half_differences, replicated
 from simscreen.stats.student import mean_and_error
 from simscreen.validation.results import Comparison, ExtremesTest, ResponseExtremes, Skipped
@@ -55,7 +55,7 @@ class Extremes:
     def __init__(self, answer: Answer, replications: int) -> None:
         self._answer = answer
         self._replications = replications
-        self._dropped = answer.having(Status.UNIMPORTANT)
+        self._dropped = np.flatnonzero(answer.held_mask)
         stated = answer.factors.signs[self._dropped]
         estimated = np.where(answer.findings.effect[self._dropped] < 0, -1, 1)
         self._signs = np.where(stated != 0, stated, estimated).astype(np.int8)
@@ -75,19 +75,24 @@ class Extremes:
         if self._run_test3:
             corners = [(level, 1) for level in self._boundaries[1:].tolist()]
             designs.append(_with_mirrors(level_points(self._order, orientation_of(self._signs), corners)))
+        if factors.nominal:
+            designs.append(factors.held[None])
         return [
-            replicated(self._answer.at_centre(self._dropped, design), self._replications, Stream.EXTREMES)
+            replicated(self._answer.at_centre(self._dropped, factors.snap(design)), self._replications, Stream.EXTREMES)
             for design in designs
         ]
 
     def centre_offset(self, outputs: list[np.ndarray]) -> np.ndarray:
-        """Per response, what the dropped factors add at their centre, where a two-label one is at its high label.
+        """Per response, what the dropped factors add where they are held, beyond what they add on average.
 
-        It is (w(centre) - w(mirrored centre)) / 2, and counts as zero within two standard errors.
+        It is w(held) - (w(centre) + w(mirrored centre)) / 2, and counts as zero within two standard errors. Without a
+        nominal value, a factor is held at its centre, and a two-label one at its high label.
         """
         if not outputs:
             return np.zeros(len(self._answer.responses))
-        mean, error = mean_and_error(half_differences(outputs[0])[0])
+        has_nominal = self._answer.factors.take(self._dropped).nominal
+        offsets = outputs[-1][0] - outputs[0].mean(axis=0) if has_nominal else half_differences(outputs[0])[0]
+        mean, error = mean_and_error(offsets)
         return np.where(np.abs(mean) > 2 * error, mean, 0.0)
 
     def check(self, alpha: float, outputs: list[np.ndarray]) -> tuple[ExtremesTest | Skipped, ExtremesTest | Skipped]:
@@ -105,7 +110,7 @@ class Extremes:
             return nothing_dropped, nothing_dropped
         at_centres, at_extremes = outputs[:2]
         centre = at_centres.mean(axis=0)
-        rounding = ROUNDING * np.abs(at_extremes).max(axis=(0, 1))
+        rounding = ROUNDING * np.fmax.reduce(np.abs(at_extremes), axis=(0, 1))
         # Point r of each half is an extreme of response r, so only the diagonal is of use.
         high, low = (np.diagonal(half, axis1=0, axis2=2) for half in np.split(at_extremes, 2))
         sums = (high - low) / 2
@@ -117,7 +122,7 @@ class Extremes:
         at_boundaries = outputs[2]
         sums, curvatures = self._estimates_by_group(at_boundaries, centre, curvatures)
         test3 = self._test(sums, curvatures, alpha, rounding, points=len(at_boundaries))
-        return test2, replace(test3, input_groups=self._groups)
+        return test2, test3 if isinstance(test3, Skipped) else replace(test3, input_groups=self._groups)
 
     def _estimates_by_group(
         self, at_boundaries: np.ndarray, centre: np.ndarray, test2_curvatures: np.ndarray
@@ -153,8 +158,8 @@ class Extremes:
 
     def _test(
         self, sums: np.ndarray, curvatures: np.ndarray, alpha: float, rounding: np.ndarray, points: int
-    ) -> ExtremesTest:
-        """Both orders for every response, each at alpha / (number of responses)."""
+    ) -> ExtremesTest | Skipped:
+        """Both orders for every response whose runs finished, each at alpha / (number of responses)."""
         answer = self._answer
         dropped = len(self._dropped)
         tail = alpha / len(answer.responses)
@@ -165,7 +170,10 @@ class Extremes:
                 above_delta1=first_order(sums[:, r], dropped * answer.delta1[r], tail, rounding[r]).rejected,
             )
             for r, name in enumerate(answer.responses)
+            if not np.isnan(sums[:, r] + curvatures[:, r]).any()
         }
+        if not responses:
+            return Skipped(skipped="The runs failed with the dropped factors at their extremes.")
         rejected = any(test.first_order.rejected or test.second_order.rejected for test in responses.values())
         return ExtremesTest(rejected, dropped, responses, points)
 

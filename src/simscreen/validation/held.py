@@ -17,19 +17,22 @@ Wilks, S. S. (1941). Determination of sample sizes for setting tolerance limits.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from simscreen.designs.stratified import latin_hypercube
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import ROUNDING, Status
-from simscreen.simulation.seam import Request, Simulator, Stream
+from simscreen.screening.findings import ROUNDING
+from simscreen.simulation.seam import Request, Simulator, Stream, View
 from simscreen.stats.mean_square import MeanSquare, ratio_interval
 from simscreen.validation.results import HeldModel
 
 WILKS_PAIRS = 29  # the largest of 29 errors exceeds nine tenths of all, with 95% confidence
 _NOISY_PAIRS = 20  # under noise, further seeds show more than further pairs
+_FEWEST_PAIRS = 6  # that did not fail
 _FIRST_SEEDS = 2
 _MOST_SEEDS = 4_096
 _CONFIDENCE = 0.95
@@ -42,58 +45,75 @@ _AT_TWICE_DELTA1 = 4 / 3
 
 
 @dataclass(frozen=True)
-class HeldRuns:
-    """`free` and `held` are the outputs at the two ends, as pair x seed x response. `points` are the free ends."""
+class Pairs:
+    """One response's outputs at the two ends, as pair x seed x channel. A series has several channels.
 
-    points: np.ndarray
+    Both are in units of delta1, so that no scale of the response can overflow. Pairs that failed are left out.
+    """
+
     free: np.ndarray
-    held: np.ndarray
-    delta1: np.ndarray
+    changes: np.ndarray
+    delta1: float
+
+    @classmethod
+    def of(cls, free: np.ndarray, held: np.ndarray, delta1: float) -> Self:
+        changes = free - held
+        finished = (~np.isnan(changes[:, :, 0])).sum(axis=1)
+        is_usable = finished >= min(free.shape[1], 2)
+        free = free[is_usable]
+        changes = changes[is_usable]
+        changes[np.abs(changes) <= ROUNDING * np.nanmax(np.abs(free), initial=0)] = 0
+        unit = delta1 or 1.0  # a constant response may have no threshold
+        return cls(free / unit, changes / unit, unit)
 
     @property
-    def seeds(self) -> int:
-        return int(self.free.shape[1])
+    def are_enough(self) -> bool:
+        return len(self.changes) >= _FEWEST_PAIRS
 
-    def changes(self, response: int) -> np.ndarray:
-        """D for each pair and seed, in units of delta1, so that no scale of the response can overflow."""
-        free = self.free[:, :, response]
-        changes = free - self.held[:, :, response]
-        return np.where(np.abs(changes) > ROUNDING * np.abs(free).max(), changes, 0.0) / self.delta1[response]
+    @cached_property
+    def loss(self) -> MeanSquare:
+        """E[D^2]."""
+        return MeanSquare.of(self.changes)
 
-    def loss(self, response: int) -> MeanSquare:
-        """E[D^2], in units of delta1 squared."""
-        return MeanSquare.of(self.changes(response))
+    @cached_property
+    def variance(self) -> MeanSquare:
+        """Var(m)."""
+        return MeanSquare.of(self.free - np.nanmin(self.free, axis=(0, 1)), centred=True)
 
-    def variance(self, response: int) -> MeanSquare:
-        """Var(m), in the same units."""
-        free = self.free[:, :, response]
-        return MeanSquare.of((free - free[0, 0]) / self.delta1[response], centred=True)
-
-    def rules_out_a_large_miss(self, response: int) -> bool:
+    @property
+    def rule_out_a_large_miss(self) -> bool:
         """Whether the changes are too small for any dropped factor to have an influence of twice delta1."""
-        return self.loss(response).chance_of_so_little(_AT_TWICE_DELTA1) <= _MISS_RATE
-
-    def shows_a_loss(self, response: int) -> bool:
-        """Whether the dropped factors together clearly do as much as one factor of delta1."""
-        return self.loss(response).chance_of_so_little(_AT_DELTA1) >= _CONFIDENCE
+        return self.are_enough and self.loss.chance_of_so_little(_AT_TWICE_DELTA1) <= _MISS_RATE
 
     @property
-    def is_quiet(self) -> bool:
-        """Whether the noise that shared seeds leave in one run is below half of delta1, for every response."""
-        noises = [self.loss(response).noise * self.seeds / 2 for response in range(len(self.delta1))]
-        return max(noises) < 0.5**2
+    def show_a_loss(self) -> bool:
+        """Whether the dropped factors together clearly do as much as one factor of delta1."""
+        return self.are_enough and self.loss.chance_of_so_little(_AT_DELTA1) >= _CONFIDENCE
 
-    def is_drowned_in_noise(self, response: int) -> bool:
+    @property
+    def are_quiet(self) -> bool:
+        """Whether the noise that shared seeds leave in one run is below half of delta1."""
+        return self.are_enough and self.loss.noise * self.loss.seeds / 2 < 0.5**2
+
+    @property
+    def are_drowned_in_noise(self) -> bool:
         """Whether further seeds could still settle the question."""
-        loss = self.loss(response)
-        settled = self.rules_out_a_large_miss(response) or self.shows_a_loss(response)
-        return not settled and loss.noise > _AT_TWICE_DELTA1 / 8
+        is_settled = not self.are_enough or self.rule_out_a_large_miss or self.show_a_loss
+        return not is_settled and self.loss.noise > _AT_TWICE_DELTA1 / 8
+
+
+@dataclass(frozen=True)
+class HeldRuns:
+    """The runs at the `free` and at the `held` ends, and what they show for each response."""
+
+    free: Request
+    held: Request
+    by_response: list[Pairs]
 
 
 def held_points(answer: Answer, points: np.ndarray) -> np.ndarray:
     """The points with the dropped factors held. Undecided factors go on varying: nobody is told to hold them."""
-    is_dropped = answer.findings.factor_status == Status.UNIMPORTANT
-    return np.where(is_dropped, answer.factors.centre, points)
+    return np.where(answer.held_mask, answer.factors.held, points)
 
 
 def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns:
@@ -101,32 +121,43 @@ def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns:
 
     Under noise, seeds are added until each response's question is settled, or `most_runs` are spent.
     """
-    pairs = WILKS_PAIRS if simulator.deterministic else _NOISY_PAIRS
-    uniform = latin_hypercube(pairs, len(answer.factors), simulator.generator(Stream.HELD))
+    count = WILKS_PAIRS if simulator.deterministic else _NOISY_PAIRS
+    uniform = latin_hypercube(count, len(answer.factors), simulator.generator(Stream.HELD))
     points = answer.factors.from_uniform(uniform)
-    both_ends = np.vstack([points, held_points(answer, points)])
     # The first seeds of a response that records rare events are often all equal.
     seeds = 1 if simulator.deterministic else _FIRST_SEEDS * answer.findings.seeds_averaged
-    most_seeds = min(max(most_runs // (2 * pairs), seeds), _MOST_SEEDS)
+    most_seeds = min(max(most_runs // (2 * count), seeds), _MOST_SEEDS)
     while True:
-        replications = _MOST_SEEDS * np.arange(pairs)[:, None] + np.arange(seeds)
-        free, held = np.split(simulator.run(Request(both_ends, np.tile(replications, (2, 1)), Stream.HELD)), 2)
-        runs = HeldRuns(points, free, held, answer.delta1)
-        if seeds >= most_seeds or not any(map(runs.is_drowned_in_noise, range(len(answer.responses)))):
+        replications = _MOST_SEEDS * np.arange(count)[:, None] + np.arange(seeds)
+        free = Request(points, replications, Stream.HELD, view=View.CHANNELS)
+        held = replace(free, points=held_points(answer, points))
+        runs = HeldRuns(free, held, _by_response(answer, simulator, *simulator.run_all([free, held])))
+        if seeds >= most_seeds or not any(pairs.are_drowned_in_noise for pairs in runs.by_response):
             return runs
         seeds = min(math.ceil(1.4 * seeds), most_seeds)
 
 
-def held_model(runs: HeldRuns, response: int) -> HeldModel:
+def _by_response(answer: Answer, simulator: Simulator, free: np.ndarray, held: np.ndarray) -> list[Pairs]:
+    owners = simulator.response_of_channel
+    owners = np.arange(len(answer.responses)) if owners is None else owners
+    return [
+        Pairs.of(free[:, :, owners == response], held[:, :, owners == response], float(delta1))
+        for response, delta1 in enumerate(answer.delta1)
+    ]
+
+
+def held_model(pairs: Pairs) -> HeldModel:
     """R^2 with its interval, and how large the change is in the response's units.
 
     Without noise, the largest of n changes also bounds those at a share 0.05^(1/n) of all settings, with 95%
     confidence. That is exact for independent points, and close for these stratified ones.
     """
+    if not pairs.are_enough:
+        return HeldModel.unknown(len(pairs.changes))
     tail = (1 - _CONFIDENCE) / 2
-    unit = float(runs.delta1[response])
-    loss = runs.loss(response)
-    variance = runs.variance(response)
+    unit = pairs.delta1
+    loss = pairs.loss
+    variance = pairs.variance
     low, high = ratio_interval(loss, variance, tail)
     is_measurable = variance.estimate > 0 and math.isfinite(high)
     is_exact = loss.noise == 0
@@ -136,10 +167,10 @@ def held_model(runs: HeldRuns, response: int) -> HeldModel:
         r2_high=1 - low if is_measurable else math.nan,
         error=unit * math.sqrt(loss.estimate),
         error_high=unit * math.sqrt(loss.interval(tail)[1]),
-        largest_error=unit * float(np.abs(runs.changes(response)).max()) if is_exact else None,
+        largest_error=unit * math.sqrt(np.nanmax((pairs.changes**2).mean(axis=2))) if is_exact else None,
         largest_error_covers=(1 - _CONFIDENCE) ** (1 / loss.readings) if is_exact else None,
         pairs=loss.readings,
-        replications=runs.seeds,
+        replications=pairs.changes.shape[1],
     )
 
 

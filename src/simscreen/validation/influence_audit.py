@@ -39,7 +39,7 @@ def audit_influence(
     if not _needs_search(answer, pairs):
         result = AuditResult(rejected=False, suspects=[], conclusive=True, candidates=[], runs=0)
         return InfluenceAudit(result, answer.findings.magnitude)
-    dropped = answer.having(Status.UNIMPORTANT)
+    dropped = np.flatnonzero(answer.held_mask)
     runs_before = simulator.runs
     per_test = alpha / (len(answer.responses) * _BORDERLINE_FACTORS)
     with simulator.limited_to(most_runs):
@@ -67,7 +67,7 @@ def audit_influence(
 
 def screen_again(answer: Answer, simulator: Simulator, most_runs: int) -> list[Suspect]:
     """The dropped factors that `total` finds important, at the study's own thresholds and error rates."""
-    dropped = answer.having(Status.UNIMPORTANT)
+    dropped = np.flatnonzero(answer.held_mask)
     alpha = answer.alpha / len(answer.responses)
     with simulator.limited_to(most_runs):
         found = search_among(
@@ -83,12 +83,11 @@ def _suspects(answer: Answer, found: Findings) -> list[Suspect]:
     return sorted(suspects, key=lambda suspect: -(suspect.influence or 0) / suspect.delta1)
 
 
-def _needs_search(answer: Answer, pairs: HeldRuns) -> bool:
+def _needs_search(answer: Answer, runs: HeldRuns) -> bool:
     """After a method that sees only main effects, any clear loss is worth explaining."""
-    responses = range(len(answer.responses))
-    if not all(map(pairs.rules_out_a_large_miss, responses)):
+    if not all(pairs.rule_out_a_large_miss for pairs in runs.by_response):
         return True
-    return not answer.sees_every_shape and any(map(pairs.shows_a_loss, responses))
+    return not answer.sees_every_shape and any(pairs.show_a_loss for pairs in runs.by_response)
 
 
 def _suspect(answer: Answer, found: Findings, factor: int, response: int) -> Suspect:
@@ -96,11 +95,12 @@ def _suspect(answer: Answer, found: Findings, factor: int, response: int) -> Sus
         return float(getattr(found, name)[factor, response])
 
     stated_sign = answer.factors.signs[factor, response]
-    along_sign = (stated_sign * measure("ci_low"), stated_sign * measure("ci_high"))
+    # A bend has no sign, though its fitted slope may seem to have one.
+    against_sign = min(-stated_sign * measure("ci_low"), -stated_sign * measure("ci_high")) > answer.delta0[response]
     return Suspect(
         name=answer.factors.names[factor],
         response=answer.responses[response],
         delta1=float(answer.delta1[response]),
-        against_stated_sign=all(end < 0 for end in along_sign),
+        against_stated_sign=bool(against_sign),
         **{name: measure(name) for name in MEASURES},
     )

@@ -7,7 +7,6 @@ import numpy as np
 from simscreen.inputs.editions import Edition
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Simulator
 from simscreen.validation.audit import Audit
 from simscreen.validation.held import HeldRuns, held_model, loses_too_much, run_pairs
@@ -56,8 +55,8 @@ def _smaller_misses(answer: Answer, check: Check, simulator: Simulator) -> list[
 
     Under strong noise, a second screening would cost more than the first.
     """
-    is_affordable = check.pairs and check.pairs.is_quiet
-    if answer.sees_every_shape or not is_affordable or not answer.having(Status.UNIMPORTANT).size:
+    is_affordable = check.pairs and all(pairs.are_quiet for pairs in check.pairs.by_response)
+    if answer.sees_every_shape or not is_affordable or not answer.held_mask.any():
         return []
     return screen_again(answer, simulator, _allowance(answer))
 
@@ -67,7 +66,7 @@ def _allowance(answer: Answer) -> int:
 
 
 def why_no_audit(answer: Answer, options: ValidationConfig) -> Skipped | None:
-    if not answer.having(Status.UNIMPORTANT).size:
+    if not answer.held_mask.any():
         return Skipped(skipped="No factor was dropped.")
     return None if options.audit else Skipped(skipped="It was switched off.")
 
@@ -76,7 +75,7 @@ def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, si
     skipped = why_no_audit(answer, options)
     if not edition.validates_at_inner_points:
         return Check(answer, skipped or Audit(answer, options.alpha, simulator).run())
-    if not answer.having(Status.UNIMPORTANT).size:
+    if not answer.held_mask.any():
         assert skipped
         return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses})
     allowance = _allowance(answer)
@@ -91,14 +90,14 @@ def _held_models(answer: Answer, pairs: HeldRuns, sizes: np.ndarray) -> dict[str
     """`sizes` are the best estimates of what each factor does, as factor x response."""
     models = {}
     for response, name in enumerate(answer.responses):
-        models[name] = held_model(pairs, response)
+        models[name] = held_model(pairs.by_response[response])
         if loses_too_much(models[name], answer.delta1[response]):
             models[name] = replace(models[name], would_help=_largest_dropped(answer, sizes, response))
     return models
 
 
 def _largest_dropped(answer: Answer, sizes: np.ndarray, response: int) -> list[str]:
-    dropped = answer.having(Status.UNIMPORTANT)
+    dropped = np.flatnonzero(answer.held_mask)
     # Rounded, so that floating-point error cannot decide the order.
     relative = np.round(np.nan_to_num(sizes[dropped, response] / answer.delta1[response]), 4)
     ranked = np.argsort(-relative, kind="stable")[:_HELPERS_NAMED]

@@ -9,16 +9,18 @@ from simscreen.inputs.sections import NormalityConfig
 from simscreen.screening.bifurcation.levels import orientation_of
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
+from simscreen.stats.student import standard_deviation
 from simscreen.validation.results import Normality, ShapiroWilk
 from simscreen.wording import listing
 
 DEFAULT_REPLICATIONS = 100
+_FEWEST_VALUES = 3
 _FIRST_LOOK = 16  # a model that ignores its seed should not be run a hundred times
 
 
 def level_zero(factors: Factors, replications: int) -> Request:
     """Each factor at the end that lowers the first response."""
-    return replicated(-orientation_of(factors.signs)[None], replications, Stream.NORMALITY)
+    return replicated(factors.snap(-orientation_of(factors.signs)[None]), replications, Stream.NORMALITY)
 
 
 def check_normality(
@@ -35,11 +37,15 @@ def check_normality(
     """
     replications = DEFAULT_REPLICATIONS if options.replications is None else options.replications
 
-    def sample(count: int) -> np.ndarray:
-        return simulator.run(level_zero(factors, count))[0]
-
     if replications == 0:
         return Normality(skipped=True, reason="It was not asked for.", runs=simulator.runs)
+    point = _point_that_runs(factors, simulator)
+    if point is None:
+        return Normality(skipped=True, reason="The runs failed at each point that was tried.", runs=simulator.runs)
+
+    def sample(count: int) -> np.ndarray:
+        return simulator.run(replicated(point, count, Stream.NORMALITY))[0]
+
     if simulator.deterministic:
         warnings = not_repeated(responses, sample(2))
         reason = "The model is deterministic."
@@ -48,7 +54,8 @@ def check_normality(
     if _varies(outputs).any():
         outputs = sample(replications)
     alpha = options.alpha / len(responses)
-    tests = {name: _shapiro_wilk(values, alpha) for name, values in zip(responses, outputs.T, strict=True)}
+    finished = {name: values[~np.isnan(values)] for name, values in zip(responses, outputs.T, strict=True)}
+    tests = {name: _shapiro_wilk(values, alpha) for name, values in finished.items() if len(values) >= _FEWEST_VALUES}
     return Normality(
         skipped=False,
         replications=len(outputs),
@@ -59,9 +66,23 @@ def check_normality(
     )
 
 
+def _point_that_runs(factors: Factors, simulator: Simulator) -> np.ndarray | None:
+    """Level 0 is a corner, where simulators often fail. The point at which factors are held is the second choice."""
+    corner = level_zero(factors, 1).points
+    if not simulator.tolerates_failures:
+        return corner
+    for point in (corner, factors.held[None]):
+        outputs = simulator.run(replicated(point, 2, Stream.NORMALITY))[0]
+        if not np.isnan(outputs).all(axis=0).any():
+            return point
+    return None
+
+
 def _varies(outputs: np.ndarray) -> np.ndarray:
     """Per response: do the replications differ by more than floating-point error?"""
-    return np.ptp(outputs, axis=0) > ROUNDING * np.abs(outputs).max(axis=0)
+    highest = np.fmax.reduce(outputs, axis=0)  # of the runs that finished
+    lowest = np.fmin.reduce(outputs, axis=0)
+    return highest - lowest > ROUNDING * np.maximum(highest, -lowest)
 
 
 def not_repeated(responses: Sequence[str], outputs: np.ndarray) -> list[str]:
@@ -90,10 +111,10 @@ def _shapiro_wilk(values: np.ndarray, alpha: float) -> ShapiroWilk:
     from scipy import stats
 
     mean = values.mean()
-    sd = values.std(ddof=1)
+    sd = float(standard_deviation(values))
     if not _varies(values):
         return ShapiroWilk(W=None, p=None, rejected=False, constant=True, mean=mean, sd=sd, values=values)
-    standardised = (values - mean) / values.std()
+    standardised = (values - mean) / standard_deviation(values, ddof=0)
     statistic, p = stats.shapiro(standardised)
     skewness = stats.skew(standardised)
     return ShapiroWilk(

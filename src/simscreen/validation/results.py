@@ -198,6 +198,12 @@ class HeldModel:
     would_help: list[str] = field(default_factory=list)
 
     @classmethod
+    def unknown(cls, pairs: int) -> Self:
+        """Too few pairs finished."""
+        nan = float("nan")
+        return cls(r2=nan, r2_low=nan, r2_high=nan, error=nan, error_high=nan, pairs=pairs, replications=0)
+
+    @classmethod
     def with_nothing_held(cls) -> Self:
         return cls(r2=1.0, r2_low=1.0, r2_high=1.0, error=0.0, error_high=0.0, pairs=0, replications=0)
 

@@ -1,5 +1,6 @@
 """From the tests' outcomes to `pass`, `caution` or `reject`, with the reasons in plain words."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from simscreen.inputs.editions import Edition
@@ -80,6 +81,9 @@ def _from_signs(answer: Answer, evidence: Evidence, repaired: bool) -> Iterator[
 
 def _from_held_model(answer: Answer, held: Mapping[str, HeldModel], audited: bool) -> Iterator[Reason]:
     for name, model in held.items():
+        if math.isnan(model.error):
+            finding = f"Too many runs failed to test what holding the dropped factors does to {name}."
+            yield Reason("caution", f"{finding} Narrow the bounds to where the model runs.")
         if not loses_too_much(model, answer.thresholds[name].delta1):
             continue
         kept = f"only {percent(model.r2)}" if model.r2 > 0 else "none"
