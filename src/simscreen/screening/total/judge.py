@@ -20,13 +20,22 @@ LEAST_TO_KEEP = 4  # fresh readings
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 _CLOSE_RATIO = 0.3
 _KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
-_DROP_FACTOR = 2.0
-_QUIET_EVIDENCE = 0.6  # of the evidence from a reading of zero
+_DROP_FACTOR = 2.2
+_QUIET_EVIDENCE, _SILENT_EVIDENCE = (
+    0.6,
+    0.76,
+)  # of a set below WITNESS and of one near zero, as parts of one unit's zero
+_SILENT = 0.02  # of V1
 _SUSPICIOUS = 0.6  # of V1
 _LOW_NOISE = 0.1  # of V1
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _USUAL_KURTOSIS = 3.5
 _FOCUSED_TAIL = 4.0
+# Where many units are large and a few extreme points hold the variance, those points cannot show every unit at its
+# largest. No affordable test then holds both error rates, and this one leans towards keeping.
+_CROWD = 6  # units whose estimate is above V1
+_CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
+_EXACT = 0.003
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
 
 
@@ -53,11 +62,13 @@ class Standing:
     """`status`, `wanted` and `aim` are unit x response.
 
     `wanted` is the likely number of further readings, 0 once decided. `aim` is the variance that must not be missed.
+    `crowded` marks the responses for which the limits were lowered.
     """
 
     status: np.ndarray
     wanted: np.ndarray
     aim: np.ndarray
+    crowded: np.ndarray
     table: Table
     slopes: Slopes
 
@@ -67,11 +78,16 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     limits = limits_of(goal, experiment, spread)
     table = readings.table(spread)
     slopes = fit_slopes(readings, table, experiment.space.variance)
+    crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= _CROWD)
+    crowded &= spread.kurtosis > 2 * _USUAL_KURTOSIS
+    lowered = np.where(crowded, _CROWDED_LIMITS, 1)
+    limits = Limits(lowered * limits.low, lowered * limits.high)
     high = limits.aim(known.relaxed)
     low = np.maximum(limits.low, WIDEST_RATIO * high)
     # Where a few points hold the variance of the response, they hold that of its differences too.
     plain_tail = TAIL * np.maximum(spread.kurtosis / _USUAL_KURTOSIS, 1)
-    tail = np.where(table.weighted[..., None], _FOCUSED_TAIL, plain_tail)
+    focused_tail = np.where(crowded & (len(crowded) == 1), _CROWDED_TAIL, _FOCUSED_TAIL)  # a shared focus helps less
+    tail = np.where(table.weighted[..., None], focused_tail, plain_tail)
 
     drop_gap = bound(goal.beta, _DROP_FACTOR) - _drop_evidence(table, low, high, tail)
     keep_gap = bound(goal.alpha, _KEEP_FACTOR) - _keep_evidence(table, low, high, tail)
@@ -80,20 +96,22 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     drop_gap[flat] = 0
 
     count = count_known(table.square)
-    measured = slopes.readings >= LEAST_TO_KEEP
+    # Three readings that lie on a line leave nothing to learn.
+    least_to_keep = LEAST_TO_KEEP - (slopes.remainder + slopes.noise <= _EXACT * slopes.total)
+    measured = slopes.readings >= least_to_keep
     dropped = (count >= LEAST_TO_DROP) & (drop_gap <= 0) & ~(measured & (slopes.total > high))
     kept = measured & (keep_gap <= 0) & (slopes.total > np.where(dropped, limits.middle, _CLEARLY * limits.low))
     status = np.select([kept | known.kept, dropped], [Status.IMPORTANT, Status.UNIMPORTANT], Status.UNDECIDED)
 
     # The pace of each test, if the readings go on as they are.
     noise = table.noise.min(axis=0)
-    test = GammaTest(low, high, noise, _FOCUSED_TAIL if table.weighted.any() else plain_tail)
+    test = GammaTest(low, high, noise, focused_tail if table.weighted.any() else plain_tail)
     level = noise + np.where(slopes.readings > 1, slopes.total, low / 2)
     to_drop = np.maximum(drop_gap / np.maximum(test.for_dropping(level), 1e-3), LEAST_TO_DROP - count)
-    to_keep = np.maximum(keep_gap / np.maximum(test.for_keeping(level), 1e-3), LEAST_TO_KEEP - slopes.readings)
+    to_keep = np.maximum(keep_gap / np.maximum(test.for_keeping(level), 1e-3), least_to_keep - slopes.readings)
     wanted = np.where(status == Status.UNDECIDED, np.maximum(np.minimum(to_drop, to_keep), 1), 0)
     wanted = np.where(known.kept, np.maximum(LEAST_TO_KEEP - slopes.readings, 0), wanted)
-    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, table, slopes)
+    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, table, slopes)
 
 
 def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -114,7 +132,9 @@ def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     evidence = test.for_dropping(_unbiased(table.square, table.noise))
     noisy = table.noise > _LOW_NOISE * high
     quiet = ~alone & ~noisy & (table.square <= WITNESS * high)
-    censored = test.information / 4 + _QUIET_EVIDENCE * test.log_ratio(0)
+    censored = test.information / 4 + np.where(
+        table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE
+    ) * test.log_ratio(0)
     under_suspicion = (alone & (table.square > _SUSPICIOUS * high)).any(axis=0)
     evidence = np.where(quiet, np.where(under_suspicion, np.minimum(evidence, censored), censored), evidence)
     # Under noise a split may lose the trail, and would then trade a large reading for a small one.

@@ -9,7 +9,7 @@ from simscreen.screening.total.readings import Reading, read
 from simscreen.screening.total.rounds import Round
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Segment:
     """A reading that can be split. `moved_before` marks the units that were at their end values throughout.
 

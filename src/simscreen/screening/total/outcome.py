@@ -90,13 +90,12 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             f"{listing(names)} varies far more by noise than through the factors, so the thresholds are shares of a "
             "quarter of the noise variance. Longer runs would show smaller effects."
         )
-    focus = procedure.search.rounds.focus if procedure.search else None
-    if focus and (
-        names := _named(responses, focus.responses & ~_in_tiny_region(spread) & (spread.relative_error > 0.4))
-    ):
+    standing = procedure.search.standing if procedure.search else None
+    if standing and (names := _named(responses, standing.crowded & ~_in_tiny_region(spread))):
         yield (
-            f"A few extreme runs hold much of the variance of {listing(names)}, so its shares are rough, and alpha and "
-            "power approximate. Its logarithm may be easier to screen."
+            f"Many factors act on {listing(names)}, and a few extreme runs hold much of the variance. So the shares "
+            "are rough, alpha and power are not assured, and factors near delta0 were rather kept than dropped. "
+            "The logarithm may be easier to screen."
         )
 
 

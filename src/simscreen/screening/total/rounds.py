@@ -11,8 +11,10 @@ from simscreen.screening.total.sample import Sample
 
 _GOLDEN = 0.6180339887498949  # steps of this size spread any number of quantiles evenly
 _HEAVY_KURTOSIS = 5.0
+_FAR_OUT = 4.5  # standard deviations
 _MOST_NOISE = 0.25  # of the variance; beyond it an extreme output says little about its point
 _DENSITY_FLOOR = 0.3
+_EXTREME_POINTS = 5  # share the highest density, so that no one point starts most rounds
 _FLOOR_PER_NOISE = 30  # a large weight magnifies the noise, so the floor rises with its part of the variance
 
 
@@ -40,11 +42,14 @@ class Focus:
         self._variance = np.maximum(sample.spread.variance[responses], 1e-100)
         noise = float((sample.spread.effective_noise[responses] / self._variance).max())
         self._floor = _DENSITY_FLOOR + min(_FLOOR_PER_NOISE * noise, 1.0)
+        self._ceiling = np.inf
+        self._ceiling = np.sort(self._density(means))[-min(_EXTREME_POINTS, len(means))]
         self._densities = coarse(self._density(means))
 
     def _density(self, means: np.ndarray) -> np.ndarray:
         squares = self._experiment.per_response((means - self._median) ** 2)[..., self.responses]
-        return np.asarray(self._floor + np.nan_to_num(squares / self._variance).mean(axis=-1))
+        density = self._floor + np.nan_to_num(squares / self._variance).mean(axis=-1)
+        return np.asarray(np.minimum(density, self._ceiling))
 
     def start(self, quantile: float) -> np.ndarray:
         order = np.argsort(self._densities, kind="stable")
@@ -109,7 +114,9 @@ class Rounds:
     def heavy_tailed(self) -> np.ndarray:
         """The responses whose variance comes mostly from a few extreme points, or that have a focus already."""
         spread = self._sample.spread
-        heavy = (coarse(spread.kurtosis) > _HEAVY_KURTOSIS) & (spread.noise < _MOST_NOISE * spread.variance)
+        heavy = ((coarse(spread.kurtosis) > _HEAVY_KURTOSIS) | (coarse(spread.farthest) > _FAR_OUT)) & (
+            spread.noise < _MOST_NOISE * spread.variance
+        )
         return np.asarray(heavy | self.focus.responses if self.focus else heavy)
 
     def update_focus(self) -> bool:

@@ -36,6 +36,8 @@ class Spread:
         Whether Var(m) comes from differences under shared seeds.
     kurtosis, concentration
         Of the outputs; and the part of their sum of squares that the most extreme twentieth of them holds.
+    farthest
+        The largest distance from the mean, in standard deviations, of these and all other random points.
     noise, paired_noise
         The variance of one run, and what shared seeds leave of it. Each has its degrees of freedom.
     seeds_cancel_noise
@@ -48,6 +50,7 @@ class Spread:
     from_pairs: np.ndarray
     kurtosis: np.ndarray
     concentration: np.ndarray
+    farthest: np.ndarray
     noise: np.ndarray
     noise_degrees: np.ndarray
     paired_noise: np.ndarray
@@ -80,6 +83,7 @@ class Sample:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         self._points: dict[tuple[int, int], Point] = {}
+        self._extremes = np.full((2, len(experiment.response_of_channel)), np.nan)
         self._spread: Spread | None = None
 
     def __len__(self) -> int:
@@ -96,6 +100,12 @@ class Sample:
         if (point.pair, point.end) not in self._points:
             self._points[point.pair, point.end] = point
             self._spread = None
+
+    def note_extremes(self, outputs: np.ndarray) -> None:
+        """Random points that depend on each other tell little of the variance, but may show a heavy tail."""
+        means = np.vstack([self._extremes, outputs.mean(axis=1)])
+        self._extremes = np.array([np.fmin.reduce(means), np.fmax.reduce(means)])
+        self._spread = None
 
     def record(self, probe: Probe, outputs: np.ndarray) -> list[Point]:
         """Add the outputs of a probe that holds a pair's start, or both its ends."""
@@ -150,6 +160,7 @@ class Sample:
         varies = variance > experiment.rounding**2
         mean_square = np.maximum(mean_of_known(squares), 1e-150)
         ranked = -np.sort(-np.nan_to_num(squares), axis=0)
+        far_squares = np.nan_to_num(experiment.per_response((self._extremes - mean_of_known(single.means)) ** 2))
         return Spread(
             points=count,
             variance=np.where(varies, variance, 0.0),
@@ -157,6 +168,7 @@ class Sample:
             from_pairs=from_pairs,
             kurtosis=np.where(varies, mean_of_known((squares / mean_square) ** 2), 0.0),
             concentration=ranked[: len(ranked) // 20 + 1].sum(axis=0) / (np.maximum(count, 1) * mean_square),
+            farthest=np.where(varies, np.sqrt(far_squares.max(axis=0) / mean_square), 0.0),
             noise=single.noise,
             noise_degrees=single.degrees,
             paired_noise=paired.noise,

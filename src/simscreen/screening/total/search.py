@@ -15,19 +15,20 @@ from simscreen.screening.total.moves import Segment, Split, Star
 from simscreen.screening.total.readings import Readings
 from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.sample import Point, Sample
-from simscreen.screening.total.witnesses import splits_of
+from simscreen.screening.total.sample_size import LEAST_FOR_FOCUS, points_wanted
+from simscreen.screening.total.witnesses import FAINT, Witnesses
 
 MOST_ROUNDS = 400
 PATIENCE = 13  # batches, after which runs are traded for fewer batches
+_MOST_HURRY = 5
 _FIRST_SETS = 6
+_CLEAR_OF_NOISE = 6
 _LEAST_ROUNDS_A_BATCH = 3
 # Loads, as parts of V1: of a set; of an isolated unit that is read alone; and of one that can explain a witness.
 _SET_LOAD, _LONE_LOAD, _CAUSE_LOAD = 0.4, 0.24, 0.1
 # Of V1: the noise in a reading at which a run tells most, and the noise that needs no second seed.
 _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
-_FIRST_POINTS, _LEAST_POINTS, _LEAST_POINTS_FOR_SHARES = 8, 12, 16
-_USUAL_MOST_POINTS, _MOST_POINTS_FOR_FOCUS, _MOST_POINTS = 50, 100, 400
-_VARIANCE_ERROR = 0.3  # the relative standard error that the sample aims at
+_FIRST_POINTS = 8
 
 
 class Search:
@@ -40,14 +41,15 @@ class Search:
     def __init__(
         self, experiment: Experiment, sample: Sample, goal: Goal, known: Known, patience: int = PATIENCE
     ) -> None:
-        self.readings = Readings(experiment)
         self.rounds = Rounds(experiment, sample)
+        self.readings = Readings(experiment)
         self.standing: Standing | None = None
         self._experiment = experiment
         self._sample = sample
         self._goal = goal
         self._known = known
         self._patience = patience
+        self._witnesses = Witnesses(self.rounds[0].pair)
         self._isolated = known.suspects | known.kept.any(axis=1)
         self._next_round = np.zeros(experiment.space.units, dtype=int)
         self._loads_before_sets = np.ones(experiment.space.units)
@@ -67,15 +69,15 @@ class Search:
 
     @property
     def _hurry(self) -> int:
-        return int(np.clip(math.ceil((self._experiment.batches - self._patience) / 3), 0, 5))
+        return int(np.clip(math.ceil((self._experiment.batches - self._patience) / 3), 0, _MOST_HURRY))
 
     def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
         loads = unit_loads(standing)
         found = self._isolated & (loads > _CAUSE_LOAD)
-        splits = splits_of(segments, standing, found, self._loads_before_sets, self._hurry)
-        wanted = self._points_wanted()
+        splits = self._witnesses.splits(segments, standing, found, self._loads_before_sets, self._hurry)
+        wanted = points_wanted(self._sample, self._goal, standing, self.rounds.heavy_tailed, self._experiment.runs)
         points = self.rounds.sample_probes(wanted, min(self._seeds(0), 2))
-        if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < _MOST_POINTS_FOR_FOCUS / 2:
+        if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < LEAST_FOR_FOCUS:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
         return [*splits, *self._stars(standing, loads, with_sets=not splits)], points
@@ -92,6 +94,8 @@ class Search:
         noise = float(coarse((standing.table.unit_noise / standing.aim).mean(axis=0).max())) / self._seeds(0)
         alone = self._isolated & (loads > _LONE_LOAD * (1 + noise))
         alone |= (standing.status == Status.IMPORTANT).any(axis=1)
+        # A faint witness says little of its cause's size, so read that alone before it joins a set.
+        alone |= _stood_out_on_first_pair(standing) & (standing.slopes.readings.max(axis=1) == 0)
         count = self._rounds_wanted(standing, alone)
         if with_sets:
             self._loads_before_sets = loads
@@ -116,7 +120,7 @@ class Search:
     def _rounds_wanted(self, standing: Standing, alone: np.ndarray) -> np.ndarray:
         """What each unit is likely to need, but in steps that grow with what it has had."""
         so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, (standing.table.reading >= 0).sum(axis=0))
-        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH + alone) * (2 if self._hurry else 1)
+        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(self._hurry / 3))
         wanted = np.ceil(standing.wanted.max(axis=1) * (1 + self._hurry // 2 / 2)).astype(int)
         return np.asarray(np.minimum(wanted, step))
 
@@ -141,20 +145,6 @@ class Search:
             return 2 if round_index % 4 == 1 else 1
         return int(np.clip(np.round(ratio / _BEST_NOISE), 2, MOST_SEEDS))
 
-    def _points_wanted(self) -> int:
-        """More points, where thresholds are shares of the variance or a focus needs extreme starts."""
-        have = len(self._sample)
-        heavy = self.rounds.heavy_tailed
-        least = _LEAST_POINTS_FOR_SHARES if self._goal.as_share.any() else _LEAST_POINTS
-        error = float(
-            coarse(np.minimum(self._sample.spread.relative_error, 10)[self._goal.as_share | heavy].max(initial=0))
-        )
-        needed = max(have * (error / _VARIANCE_ERROR) ** 2, least)
-        usual = _MOST_POINTS_FOR_FOCUS if heavy.any() else _USUAL_MOST_POINTS
-        most = min(max(usual, self._experiment.runs / 5), _MOST_POINTS)
-        wanted = int(min(needed, most, 2 * have + 4)) - have
-        return wanted if have < least or wanted > have / 5 else 0
-
     def _run(self, moves: list[Star | Split], points: list[Probe]) -> list[Segment]:
         """One batch."""
         results = self._experiment.run([*(move.probe(self._experiment) for move in moves), *points])
@@ -164,8 +154,17 @@ class Search:
         for move, outputs in zip(moves, results, strict=False):
             if isinstance(move, Star) and move.round.focus is None:
                 self._sample.add(Point(move.round.pair, 0, outputs[0], shared_seeds=True))
+                self._sample.note_extremes(outputs)
             segments += move.segments(self._experiment, outputs)
         for segment in segments:
             self.readings.add(segment.reading)
             self._isolated[segment.reading.units] |= len(segment.reading.units) == 1
         return segments
+
+
+def _stood_out_on_first_pair(standing: Standing) -> np.ndarray:
+    table = standing.table
+    large = table.square[0] > FAINT * standing.aim + _CLEAR_OF_NOISE * table.noise[0]
+    return np.asarray(
+        table.alone[0] & large.any(axis=1) & (table.square[0] > 10 * np.median(table.square[0], axis=0)).any(axis=1)
+    )

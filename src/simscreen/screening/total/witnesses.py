@@ -9,42 +9,81 @@ from simscreen.screening.total.moves import Segment, Split
 
 _FOLLOWED = 0.4  # of V1: a part of a witness that is split again
 _ABOVE_NOISE, _FOLLOWED_ABOVE_NOISE = 5.5, 4.0  # times a reading's noise
+FAINT, _ABOVE_BACKGROUND = 0.005, 10
 _PARTS = 3  # two would save a few runs, and take half as many batches again
 _EVEN_SHARE = 0.3  # of the suspicion; the rest follows the loads
 
 
-def splits_of(
-    segments: list[Segment], standing: Standing, found: np.ndarray, loads: np.ndarray, more_parts: int
-) -> list[Split]:
-    """The next split of each witness among the segments.
+class Witnesses:
+    """Plans the splits, and holds the witnesses that wait."""
 
-    `found` marks the units that are known to cause large readings. Those are cut off first, since one run then tells
-    whether they explain the witness. `more_parts` trades runs for fewer batches.
+    def __init__(self, first_pair: int) -> None:
+        self._first_pair = first_pair
+        self._waiting: list[Segment] = []
+
+    def splits(
+        self, segments: list[Segment], standing: Standing, found: np.ndarray, loads: np.ndarray, hurry: int
+    ) -> list[Split]:
+        """The next split of each witness among the new segments and the waiting ones.
+
+        `found` marks the units that are known to cause large readings. Those are cut off first, since one run then
+        tells whether they explain the witness. Witnesses of the very same set probably share their cause, so all but
+        the strongest wait for it. `hurry` trades runs for fewer batches.
+        """
+        faintest = _faintest_witness(standing)
+        witnesses = [
+            segment
+            for segment in segments + self._waiting
+            if _is_witness(segment, standing, faintest if segment.reading.pair == self._first_pair else 1.0)
+        ]
+        aim = standing.aim.min(axis=0)
+        witnesses.sort(key=lambda segment: -float(coarse(np.nanmax(segment.reading.square / aim))))
+        tracing = any(segment.depth for segment in witnesses)
+        waited = self._waiting
+        self._waiting = []
+        begun = set()
+        splits = []
+        for segment in witnesses:
+            units = np.sort(segment.reading.units).tobytes()
+            must_wait = tracing if segment in waited else units in begun
+            if must_wait and not hurry:
+                self._waiting.append(segment)
+            else:
+                begun.add(units)
+                splits.append(_split(segment, found, loads, hurry))
+        return splits
+
+
+def _split(segment: Segment, found: np.ndarray, loads: np.ndarray, more_parts: int) -> Split:
+    units = segment.reading.units
+    known = units[found[units]]
+    others = units[~found[units]]
+    if not len(others):
+        return Split(segment, one_by_one(known))
+    if not len(known):
+        return Split(segment, _divide(others, loads, _PARTS + more_parts))
+    return Split(segment, [known, *(_divide(others, loads, 1 + more_parts) if more_parts else [others])])
+
+
+def _faintest_witness(standing: Standing) -> np.ndarray:
+    """Per response, as a part of V1. On the first pair, a faint change is followed too if some sets show next to none.
+
+    Its cause is then likely to be one large unit that happened to move little, and is cheapest to find now.
     """
-    splits = []
-    for segment in segments:
-        if not _is_witness(segment, standing):
-            continue
-        units = segment.reading.units
-        known = units[found[units]]
-        others = units[~found[units]]
-        if not len(others):
-            splits.append(Split(segment, one_by_one(known)))
-        elif len(known):
-            rest = _divide(others, loads, 1 + more_parts) if more_parts else [others]
-            splits.append(Split(segment, [known, *rest]))
-        else:
-            splits.append(Split(segment, _divide(others, loads, _PARTS + more_parts)))
-    return splits
+    square = standing.table.square
+    background = np.quantile(np.nan_to_num(square[0] / standing.aim, nan=1.0), 0.3, axis=0, method="lower")
+    return coarse(np.maximum(_ABOVE_BACKGROUND * background, FAINT))
 
 
-def _is_witness(segment: Segment, standing: Standing) -> bool:
+def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | float) -> bool:
     reading = segment.reading
     if len(reading.units) == 1:
         return False
     size, above_noise = (_FOLLOWED, _FOLLOWED_ABOVE_NOISE) if segment.depth else (WITNESS, _ABOVE_NOISE)
     noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds * (reading.weight or 1)
-    large = reading.square > np.maximum(size * standing.aim[reading.units].min(axis=0), above_noise * noise)
+    large = reading.square > np.maximum(
+        np.minimum(size, faintest) * standing.aim[reading.units].min(axis=0), above_noise * noise
+    )
     is_open = (standing.status[reading.units] == Status.UNDECIDED).any(axis=0)
     return bool((large & is_open & segment.traceable).any())
 

@@ -1,0 +1,38 @@
+"""How many random points the search needs, beyond the starts of its rounds."""
+
+import numpy as np
+
+from simscreen.screening.total.arrays import coarse
+from simscreen.screening.total.judge import Standing
+from simscreen.screening.total.limits import Goal
+from simscreen.screening.total.sample import Sample
+
+LEAST_FOR_FOCUS = 50
+_LEAST, _LEAST_FOR_SHARES = 10, 16
+_USUAL_MOST, _MOST_FOR_FOCUS, _MOST = 50, 100, 400
+_PART_OF_RUNS = 0.15  # that a long search may spend on more than the usual points
+_VARIANCE_ERROR = 0.3  # the relative standard error to aim at
+_NEAR = 0.08, 1.0  # of V1: the estimates whose decision another variance could change
+
+
+def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: np.ndarray, runs: int) -> int:
+    """More points sharpen thresholds that are shares of the variance, and give a focus its extreme starts."""
+    have = len(sample)
+    for_shares = goal.as_share & _variance_matters(standing)
+    least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
+    error = np.minimum(sample.spread.relative_error, 10)[for_shares | heavy_tailed].max(initial=0)
+    needed = max(have * (float(coarse(error)) / _VARIANCE_ERROR) ** 2, least)
+    usual_most = _MOST_FOR_FOCUS if heavy_tailed.any() else _USUAL_MOST
+    most = min(max(usual_most, _PART_OF_RUNS * runs), _MOST)
+    wanted = int(min(needed, most, 2 * have + 4)) - have
+    return max(wanted, 0) if have < least or wanted > have / 5 else 0
+
+
+def _variance_matters(standing: Standing) -> np.ndarray:
+    """Per response. It does not while every unit that has shown itself is straight and far above the thresholds."""
+    slopes = standing.slopes
+    size = coarse(slopes.total / standing.aim)
+    near = (_NEAR[0] < size) & (size < _NEAR[1])
+    bent = coarse(slopes.remainder / standing.aim) > _NEAR[0]
+    measured = slopes.readings > 2
+    return np.asarray((measured & (near | bent)).any(axis=0))
