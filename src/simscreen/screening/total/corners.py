@@ -11,7 +11,7 @@ from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.sample import Sample
-from simscreen.simulation.seam import Ahead, Request, Simulator
+from simscreen.simulation.seam import Ahead, BudgetExhausted, Request, Simulator
 
 # Takes a simulator, delta0 and delta1.
 CornerMethod = Callable[[Simulator, np.ndarray, np.ndarray], Findings]
@@ -24,21 +24,23 @@ class _RunFailed(Exception):
 
 
 class _Capped(Simulator):
-    """Gives a method scaled outputs, and at most `most_runs`. Remembers its first runs."""
+    """Gives a method scaled outputs, and at most `most_runs`. Remembers its first runs.
+
+    It hides the study's own budget, by which the method would choose other runs.
+    """
 
     def __init__(self, experiment: Experiment, most_runs: int) -> None:
         simulator = experiment.simulator
         super().__init__(simulator.seed, simulator.deterministic)
         self._experiment = experiment
         self._scale = experiment.scale.copy()
-        self.runs = simulator.runs
-        self.budget = simulator.runs + int(min(most_runs, simulator.remaining))
+        self.budget = most_runs
         self.points: list[np.ndarray] = []
         self.outputs: list[np.ndarray] = []
 
     def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
         results = [outputs / self._scale for outputs in self._experiment.simulator.run_all(requests)]
-        self.runs = self._experiment.simulator.runs
+        self.runs += sum(request.replications.size for request in requests)
         self._experiment.batches += 1
         for request, outputs in zip(requests, results, strict=True):
             if np.isnan(outputs).any():
@@ -63,9 +65,10 @@ def corner_lines(experiment: Experiment, sample: Sample, goal: Goal, method: Cor
         findings = method(simulator, delta0, delta1)
     except _RunFailed:
         return None
-    # A batch that the budget cut short leaves a few runs over. An unlimited study would not have gone on from here.
-    if experiment.simulator.remaining < 4:
+    except BudgetExhausted:
         experiment.exhausted = True
+        simulator = _Capped(experiment, simulator.runs)
+        findings = method(simulator, delta0, delta1)  # from the runs already made
     if not simulator.points:
         return None
     margin = np.nan_to_num(findings.ci_high - findings.effect, nan=np.inf)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import gammaincinv, stdtrit
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import count_known, mean_of_known
@@ -12,7 +12,7 @@ from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
 
 STRAIGHT = 0.1  # of the total variance: what a line may leave, for a unit to be called straight
-_SHAPE = 0.5  # of the gamma distribution of one reading, as for a normal D
+_SHAPE = 0.4  # of the gamma distribution of one reading; a normal D has 0.5
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,8 @@ def _from_readings(procedure: Procedure, along_line: Interval, tail: float) -> t
         along_line.value + remainder.value, along_line.low + remainder.low, along_line.high + remainder.high
     )
     straight = (slopes.degrees > 1) & (slopes.remainder + slopes.noise / 4 <= STRAIGHT * beside_line.value)
-    narrower = (slopes.degrees > 1) & (beside_line.high - beside_line.low < general.high - general.low)
+    mostly_line = slopes.remainder <= STRAIGHT * beside_line.value
+    narrower = (slopes.degrees > 1) & mostly_line & (beside_line.high - beside_line.low < general.high - general.low)
     return beside_line.where(narrower, general).where(slopes.readings > 1, of_sets), straight
 
 
@@ -132,7 +133,8 @@ def _share(total: Interval, procedure: Procedure, tail: float) -> Interval:
     """V / Var(m), at most 1. The two relative errors add in quadrature, on a log scale."""
     spread = procedure.sample.spread
     share = total.times(1 / np.where(spread.variance > 0, spread.variance, np.nan))
-    doubt = -ndtri(tail) * np.minimum(spread.relative_error, 1)
+    points = np.maximum(spread.points, 2)
+    doubt = -stdtrit(points - 1, tail) * np.clip(spread.relative_error, 1 / np.sqrt(points), 1)
     centre = np.where(share.value > 0, share.value, share.high)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         low = centre * np.exp(-np.hypot(np.log(share.low / centre), doubt))
