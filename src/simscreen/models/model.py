@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simscreen.models.outcomes import ChunkFailed, Outcome, RunFailed, by_response, checked_outputs
+from simscreen.models.signatures import adapted
 from simscreen.models.spec import ModelSpec
 
 CHUNK_SECONDS = 0.25
@@ -23,7 +24,7 @@ class Model:
     """With `keep_exceptions`, a failed run's outcome holds what was raised. That cannot travel between processes."""
 
     def __init__(self, function: Callable[..., Any], spec: ModelSpec, *, keep_exceptions: bool = False) -> None:
-        self._function = function
+        self._function = adapted(function, spec)
         self._spec = spec
         self._keep_exceptions = keep_exceptions
         self._columns: Any = None

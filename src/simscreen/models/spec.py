@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """All that a worker needs. Paths are relative to `home`; `patterns` maps a response to (regex, file)."""
+    """All that a worker needs. Paths are relative to `home`.
+
+    `names` are the factors and then the `constants`; `table_order` has the same as the factor table lists them.
+    `patterns` maps a response to (regex, file), and `columns` to (column, file).
+    """
 
     home: str
     names: list[str]
@@ -17,3 +21,11 @@ class ModelSpec:
     files: list[str] = field(default_factory=list)
     patterns: dict[str, tuple[str, str | None]] = field(default_factory=dict)
     pickled: bytes | None = field(default=None, repr=False)  # a function that was given in Python
+    columns: dict[str, tuple[str | int, str | None]] = field(default_factory=dict)
+    constants: list[str] = field(default_factory=list)
+    table_order: list[str] = field(default_factory=list)
+
+    @property
+    def responses_in_json(self) -> list[str]:
+        """Those that a command must write to `{output}`."""
+        return [name for name in self.responses if name not in self.patterns and name not in self.columns]
