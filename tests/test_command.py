@@ -5,7 +5,7 @@ from helpers import factor_frame, run_stages, stored, summary, write_study
 
 from simscreen import SimscreenError
 from simscreen.config.definition import Definition
-from simscreen.models.command import parse_number
+from simscreen.models.number_format import parse_number
 
 PYTHON = [sys.executable, "-S"]
 

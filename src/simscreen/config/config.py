@@ -64,4 +64,6 @@ class Config(Section):
         for name, response in self.responses.items():
             if response.pattern and not self.model.command:
                 raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
+            if response.column and not self.model.command:
+                raise ValueError(f"response '{name}' has a `column`, which needs a `command` model")
         return self

@@ -15,7 +15,9 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs.editions import EDITIONS, LATEST, Edition, upgrade_note
 from simscreen.inputs.factor_table import read_factors
 from simscreen.inputs.factors import Factors
-from simscreen.models.model_files import ModelFiles, describe_model, file_hash
+from simscreen.models.model_files import ModelFiles, describe_model, file_hash, plain_spec
+from simscreen.models.rounding import as_written
+from simscreen.models.signature_checks import notes_on_function
 from simscreen.models.spec import ModelSpec
 from simscreen.screening.suitability import choose_method
 from simscreen.wording import listing
@@ -57,7 +59,8 @@ class Definition:
     @classmethod
     def from_config(cls, config: Config, home: Path, config_files: tuple[Path, ...] = ()) -> Self:
         factors, notes = read_factors(home / config.factors, list(config.responses), config.encoding)
-        return cls(config, factors, notes, home, config_files, _edition_of(config))
+        factors, on_formats = as_written(factors, config.model, home)
+        return cls(config, factors, notes + on_formats, home, config_files, _edition_of(config))
 
     @classmethod
     def from_python(
@@ -85,6 +88,8 @@ class Definition:
         name = {"name": folder.name} if folder and re.fullmatch(r"\w([\w. -]{0,78}\w)?", folder.name) else {}
         config = parse(Config, {**name, **keys, "factors": GIVEN_FACTORS, "model": model}, source)
         table, notes = read_factors(factors, list(config.responses), config.encoding)
+        if simulate is not None:
+            notes = notes + notes_on_function(simulate, table, config.model.deterministic)
         return cls(config, table, notes, Path.cwd(), edition=_edition_of(config), given_model=GivenModel(simulate))
 
     def read_again(self) -> Self:
@@ -121,18 +126,19 @@ class Definition:
     def model_spec(self) -> ModelSpec:
         if not self.given_model:
             return self.model_files.spec
-        return ModelSpec(str(self.home), self.factors.names, self.responses, vectorized=self.config.model.vectorized)
+        return replace(plain_spec(self.factors, self.responses, self.home), vectorized=self.config.model.vectorized)
 
     @cached_property
     def model_files(self) -> ModelFiles:
         model = self.config.model
         if not self.given_model:
-            return describe_model(model, self.config.responses, self.factors.names, self.home)
+            return describe_model(model, self.config.responses, self.factors, self.home)
         from simscreen.models.function_fingerprint import fingerprint_of
 
         # Without its function, such a model is like one that a person runs.
         rest = model.model_copy(update={"python": None, "vectorized": False})
-        described = replace(describe_model(rest, {}, self.factors.names, self.home), spec=self.model_spec)
+        described = describe_model(rest, {}, self.factors, self.home, self.given_model.function)
+        described = replace(described, spec=self.model_spec)
         if self.given_model.function is None:
             return described
         fingerprint = fingerprint_of(self.given_model.function, model.vectorized, described.fingerprint)

@@ -120,8 +120,10 @@ class ResponseConfig(Section):
     """Codes, such as -9999, by which the model says that a run failed."""
     pattern: str | None = None
     """For a command: a regular expression whose one group is the response's value."""
+    column: str | Annotated[int, Field(ge=1)] | None = None
+    """For a command: the column of a CSV that holds the response's series, by name or by its number from 1."""
     file: str | None = None
-    """The file that `pattern` searches, in the run's folder. Default: standard output."""
+    """The file that `pattern` or `column` reads, in the run's folder. Default: standard output."""
 
     @field_validator("pattern")
     @classmethod
@@ -158,8 +160,10 @@ class ResponseConfig(Section):
             raise ValueError("delta1 must be larger than zero")
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise ValueError("`at_least` must not exceed `at_most`")
-        if self.file and not self.pattern:
-            raise ValueError("`file` needs a `pattern`")
+        if self.file and not (self.pattern or self.column):
+            raise ValueError("`file` needs a `pattern` or a `column`")
+        if self.pattern and self.column:
+            raise ValueError("give `pattern` for a number or `column` for a series, not both")
         return self
 
 

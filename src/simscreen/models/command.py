@@ -8,48 +8,25 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from simscreen.models.csv_column import read_column
+from simscreen.models.number_format import Unwritable, Value, parse_number
 from simscreen.models.outcomes import RunFailed
 from simscreen.models.spec import ModelSpec
+from simscreen.models.templates import BuiltIn, Field, Names, as_bytes, read_template, read_word
 
 INPUT_FILE = "simscreen-input.json"
 OUTPUT_FILE = "simscreen-output.json"
-# `${name}` in a template. With a second `$` before it, it stands for that very text; a lone `$` is left alone.
-TEMPLATE_FIELD = re.compile(rb"(?P<escape>\$?)\$\{(?P<name>[^}\r\n]*)\}")
-# In a word of the command: `${name}` for a factor, or one of four built-in names in bare braces.
-_PLACEHOLDER = re.compile(r"\$\{(?P<field>[^}]*)\}|\{(?P<built_in>input|output|seed|config_dir)\}")
-# Where Python needs an `e` in a number that Fortran wrote.
-_FORTRAN_EXPONENT = re.compile(
-    r"""
-    (?<=[\d.])
-    (?: [dDqQ]              # another letter: 1.0D+02
-      | (?=[+-]\d{3}$)      # no letter before three digits: 1.0-102
-    )
-    """,
-    re.VERBOSE,
-)
 _STDOUT_SHOWN = 2_000  # characters
-
-
-def parse_number(text: str) -> float:
-    plain = text.strip().replace("−", "-")
-    return float(_FORTRAN_EXPONENT.sub("e", plain))
 
 
 def stays_inside(name: str) -> bool:
     """Whether a path, taken from some folder, lies within that folder."""
     path = Path(name)
     return not path.is_absolute() and ".." not in path.parts
-
-
-def field_name(raw: bytes) -> str:
-    """Templates are handled as bytes, since their encoding is unknown."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
 
 
 class Command:
@@ -60,16 +37,18 @@ class Command:
         self._scratch = scratch
         self._keep_folders = keep_folders
         self._home = Path(spec.home)
-        self._templates = {name: (self._home / source).read_bytes() for name, source in spec.templates.items()}
+        names = Names(spec.names)
+        self._templates = {name: read_template(self._home / source, names) for name, source in spec.templates.items()}
+        self._words = [list(read_word(word, names)) for word in spec.command]
 
     def __call__(self, inputs: dict[str, Any], seed: int) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
         try:
-            fields = {"seed": str(seed)} | {name: str(value) for name, value in inputs.items()}
+            values = {"seed": seed} | inputs
             self._copy_files(folder)
-            self._fill_templates(folder, fields)
+            self._fill_templates(folder, values)
             (folder / INPUT_FILE).write_text(json.dumps({"inputs": inputs, "seed": seed}))
-            return self._run(self._arguments(folder, fields, seed), folder)
+            return self._run(self._arguments(folder, values, seed), folder)
         finally:
             if not self._keep_folders:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -84,32 +63,43 @@ class Command:
             else:
                 shutil.copy(source, target)
 
-    def _fill_templates(self, folder: Path, fields: dict[str, str]) -> None:
-        def fill(found: re.Match[bytes]) -> bytes:
-            if found["escape"]:
-                return found[0].removeprefix(b"$")
-            return fields[field_name(found["name"])].encode()
-
+    def _fill_templates(self, folder: Path, values: dict[str, Value]) -> None:
         for name, template in self._templates.items():
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(TEMPLATE_FIELD.sub(fill, template))
+            target.write_bytes(as_bytes(self._filled(template, values, built_in={})))
 
-    def _arguments(self, folder: Path, fields: dict[str, str], seed: int) -> list[str]:
-        """The command with its placeholders filled. A `${name}` that is no factor stays as it is."""
+    def _filled(
+        self, pieces: Iterable[str | Field | BuiltIn], values: dict[str, Value], built_in: dict[str, str]
+    ) -> str:
+        texts = []
+        for piece in pieces:
+            if isinstance(piece, Field):
+                texts.append(self._written(piece, values))
+            else:
+                texts.append(built_in[piece.name] if isinstance(piece, BuiltIn) else piece)
+        return "".join(texts)
+
+    def _written(self, field: Field, values: dict[str, Value]) -> str:
+        try:
+            if field.name is None:
+                raise Unwritable("is not a factor")
+            value = values[field.name]
+            if field.format is None:
+                return str(value)
+            is_constant = field.name in self._spec.constants
+            return field.format.write(value) if is_constant else field.format.write_exactly(value)
+        except Unwritable as error:
+            raise RunFailed(f"was not started: {field.text} {error}", hopeless=True) from None
+
+    def _arguments(self, folder: Path, values: dict[str, Value], seed: int) -> list[str]:
         built_in = {
-            "input": folder / INPUT_FILE,
-            "output": folder / OUTPUT_FILE,
-            "seed": seed,
-            "config_dir": self._home,
+            "input": str(folder / INPUT_FILE),
+            "output": str(folder / OUTPUT_FILE),
+            "seed": str(seed),
+            "config_dir": str(self._home),
         }
-
-        def fill(found: re.Match[str]) -> str:
-            if found["built_in"]:
-                return str(built_in[found["built_in"]])
-            return fields.get(found["field"], found[0])
-
-        program, *arguments = [_PLACEHOLDER.sub(fill, word) for word in self._spec.command]
+        program, *arguments = [self._filled(word, values, built_in) for word in self._words]
         if program in ("python", "python3") and not shutil.which(program):
             program = sys.executable
         return [program, *arguments]
@@ -132,13 +122,16 @@ class Command:
             raise
 
     def _read_responses(self, folder: Path, stdout: str) -> dict[str, Any]:
-        """A response is found by its pattern if it has one, and else in the JSON of `{output}`."""
+        """A response is found by its pattern or column if it has one, and else in the JSON of `{output}`."""
         outputs: dict[str, Any] = {}
-        if any(name not in self._spec.patterns for name in self._spec.responses):
+        if self._spec.responses_in_json:
             outputs = self._read_json_output(folder)
         for name, (pattern, file) in self._spec.patterns.items():
             text = _read_text(folder / file, shown_as=file) if file else stdout
             outputs[name] = _last_match_as_number(pattern, text, response=name, source=file or "standard output")
+        for name, (column, file) in self._spec.columns.items():
+            text = _read_text(folder / file, shown_as=file) if file else stdout
+            outputs[name] = read_column(text, column, source=file or "standard output")
         return outputs
 
     def _read_json_output(self, folder: Path) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def resolve_command(command: str | list[str], home: Path) -> CommandLine:
     """A run starts in a fresh folder, so a script beside the config gets `{config_dir}/` before its name."""
     words = []
     scripts = []
-    for position, word in enumerate(_split_words(command)):
+    for position, word in enumerate(split_words(command)):
         name = word.removeprefix(_CONFIG_DIR)
         path = home / name
         is_program = position == 0 and os.access(path, os.X_OK)
@@ -43,7 +43,7 @@ def resolve_command(command: str | list[str], home: Path) -> CommandLine:
     return CommandLine(words, scripts)
 
 
-def _split_words(command: str | list[str]) -> list[str]:
+def split_words(command: str | list[str]) -> list[str]:
     try:
         words = shlex.split(command) if isinstance(command, str) else list(command)
     except ValueError as error:

@@ -4,16 +4,20 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from simscreen.errors import SimscreenError
+from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ModelConfig, ResponseConfig
 from simscreen.inputs.text import not_found
 from simscreen.models.command_line import CommandLine, resolve_command
 from simscreen.models.placeholders import check_placeholders
 from simscreen.models.python_sources import python_sources
+from simscreen.models.signature_checks import parameters_in_source, seed_notes
+from simscreen.models.signatures import Parameters, parameters_of
 from simscreen.models.spec import ModelSpec
 
 # The `.template` of `circuit.template.cir` or `circuit.cir.template`, which the filled file does without.
@@ -36,9 +40,13 @@ def file_hash(path: Path) -> str:
 
 
 def describe_model(
-    model: ModelConfig, responses: Mapping[str, ResponseConfig], names: list[str], home: Path
+    model: ModelConfig,
+    responses: Mapping[str, ResponseConfig],
+    factors: Factors,
+    home: Path,
+    function: Callable[..., Any] | None = None,
 ) -> ModelFiles:
-    """`names` are those of the factors, and `home` is the config's folder."""
+    """`home` is the config's folder, and `function` a model that was given in Python."""
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
     paths = [_existing_path(home / name, key="templates") for name in templates.values()]
     for name in model.files:
@@ -50,28 +58,49 @@ def describe_model(
         source, _, _function = model.python.rpartition(":")
         files |= python_sources(source, home)
 
-    spec = ModelSpec(
-        home=str(home),
-        names=names,
-        responses=list(responses),
+    spec = replace(
+        plain_spec(factors, list(responses), home),
         python=model.python,
         vectorized=model.vectorized,
         command=command.words,
         templates=templates,
         files=model.files,
         patterns={name: (response.pattern, response.file) for name, response in responses.items() if response.pattern},
+        columns={name: (response.column, response.file) for name, response in responses.items() if response.column},
     )
+    parameters = parameters_of(function, spec.names, spec.constants) if function else parameters_in_source(spec, files)
+    notes = seed_notes(parameters, model.deterministic) if model.python else []
     try:
-        notes = check_placeholders(spec, model.deterministic) if spec.command else []
+        notes += check_placeholders(spec, model.deterministic) if spec.command else []
         file_hashes = {name: file_hash(path) for name, path in files.items()}
     except OSError as error:
         raise SimscreenError(f"{error.filename}: cannot be read: {error.strerror}.") from None
-    return ModelFiles(spec, files, _fingerprint(spec, model.version, file_hashes), notes)
+    return ModelFiles(spec, files, _fingerprint(spec, model.version, file_hashes, parameters), notes)
 
 
-def _fingerprint(spec: ModelSpec, version: str | None, file_hashes: dict[str, str]) -> str:
+def plain_spec(factors: Factors, responses: list[str], home: Path) -> ModelSpec:
+    """What goes into any model and comes out of it."""
+    constants = list(factors.constants)
+    return ModelSpec(str(home), factors.names + constants, responses, constants=constants)
+
+
+def _fingerprint(
+    spec: ModelSpec, version: str | None, file_hashes: dict[str, str], parameters: Parameters | None
+) -> str:
     """Stored runs are found by this hash, so what goes into it must never change."""
-    identity = [spec.python, spec.vectorized, spec.command, spec.templates, spec.patterns, version, file_hashes]
+    identity: list[object] = [
+        spec.python,
+        spec.vectorized,
+        spec.command,
+        spec.templates,
+        spec.patterns,
+        version,
+        file_hashes,
+    ]
+    if spec.columns:
+        identity.append(spec.columns)
+    if parameters and parameters.may_read_by_position:
+        identity.append(spec.table_order or spec.names)  # to such a function, rows in another order are other inputs
     text = json.dumps(identity, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -1,71 +1,74 @@
 """Checks that a command receives every factor and gives every response."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from simscreen.errors import refuse
-from simscreen.inputs.text import line_at
-from simscreen.models.command import INPUT_FILE, TEMPLATE_FIELD, field_name, stays_inside
+from simscreen.models.command import INPUT_FILE, stays_inside
 from simscreen.models.spec import ModelSpec
+from simscreen.models.templates import Field, Names, read_template, read_word
 from simscreen.wording import did_you_mean, listing
 
-_COMMAND_FIELD = re.compile(r"\$\{([^}]*)\}")  # the name in `${name}`
 
-
-@dataclass(frozen=True)
-class _TemplateScan:
-    """The names that the templates ask for, and what is wrong with them."""
-
-    fields: set[str]
-    problems: list[str]
+def placed_fields(
+    templates: Iterable[str], command: Sequence[str], names: Names, home: Path
+) -> list[tuple[str, Field]]:
+    """Every placeholder of the templates and the command, each with its place in words."""
+    placed = []
+    for source in templates:
+        pieces = read_template(home / source, names)
+        placed += [(f"{source}, line {piece.line}", piece) for piece in pieces if isinstance(piece, Field)]
+    for word in command:
+        placed += [("model.command", piece) for piece in read_word(word, names) if isinstance(piece, Field)]
+    return placed
 
 
 def check_placeholders(spec: ModelSpec, deterministic: bool) -> list[str]:
     """Refuses a command that cannot work, and returns notes on one that is doubtful."""
-    templates = _scan_templates(spec)
-    problems = list(templates.problems)
+    names = Names(spec.names)
+    placed = placed_fields(spec.templates.values(), spec.command, names, Path(spec.home))
+    problems = [
+        f"model.templates: '{name}' must lie inside the run's folder."
+        for name in spec.templates
+        if not stays_inside(name)
+    ]
+    problems += [f"{place}: {_unknown(field, names)}" for place, field in placed if field.name is None]
     command_text = " ".join(spec.command)
 
-    passed = templates.fields | set(_COMMAND_FIELD.findall(command_text))
+    passed = {field.name for _, field in placed}
     if "{seed}" in command_text:
         passed.add("seed")
     if "{input}" in command_text or INPUT_FILE in command_text:
         passed.update(["seed", *spec.names])  # the input file holds them all
 
+    unused_constants = [name for name in spec.constants if name not in passed]
+    passed.update(spec.constants)
     if unused := [name for name in spec.names if name not in passed]:
         problems.append(
             f"model.command: these factors never reach the simulator: {listing(unused)}. "
             "Pass {input}, or put ${name} in a template."
         )
-    without_pattern = [name for name in spec.responses if name not in spec.patterns]
-    if without_pattern and "{output}" not in command_text:
-        problems.append(f"model.command: has no {{output}}, so a `pattern` is needed for {listing(without_pattern)}.")
+    if spec.responses_in_json and "{output}" not in command_text:
+        problems.append(
+            f"model.command: has no {{output}}, so a `pattern` is needed for {listing(spec.responses_in_json)}, "
+            "or a `column` for a series."
+        )
     refuse(problems)
 
+    notes = []
     if not deterministic and "seed" not in passed:
-        return ["The command never receives the seed, so its runs cannot be repeated exactly. Pass {seed} to it."]
-    return []
+        notes.append("The command never receives the seed, so its runs cannot be repeated exactly. Pass {seed} to it.")
+    if unused_constants:
+        notes.append(
+            f"These constants never reach the simulator, which uses its own values: {listing(unused_constants)}."
+        )
+    return notes
 
 
-def _scan_templates(spec: ModelSpec) -> _TemplateScan:
-    known = {"seed", *spec.names}
-    fields = set()
-    problems = []
-    for name, source in spec.templates.items():
-        if not stays_inside(name):
-            problems.append(f"model.templates: '{name}' must lie inside the run's folder.")
-        template = (Path(spec.home) / source).read_bytes()
-        for found in TEMPLATE_FIELD.finditer(template):
-            if found["escape"]:
-                continue
-            field = field_name(found["name"])
-            fields.add(field)
-            if field not in known:
-                line = line_at(template, found.start())
-                placeholder = "${" + field + "}"
-                problems.append(
-                    f"{source}, line {line}: {placeholder} is not a factor.{did_you_mean(field, known)} "
-                    f"To keep it as text, write ${placeholder}."
-                )
-    return _TemplateScan(fields, problems)
+def _unknown(field: Field, names: Names) -> str:
+    content = field.text.removeprefix("${").removesuffix("}")
+    name, _, format_text = content.rpartition(":")
+    if name in names.known:
+        return f"{field.text}: '{format_text}' is not a format, such as 10.4f, 12.5e, 5d, F10.4 or a width alone."
+    hint = did_you_mean(content, names.known) or did_you_mean(name, names.known)
+    return f"{field.text} is not a factor.{hint} To keep it as text, write ${field.text}."
