@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from simscreen.inputs.factors import Value
+from simscreen.inputs.factors import Factors
 from simscreen.report.numbers import number
 from simscreen.report.shapes import Shape, Shapes
 from simscreen.screening.answer import Answer
@@ -54,12 +54,11 @@ class Measures:
 
 @dataclass(frozen=True)
 class FactorRow:
-    """A factor is `added` if a repair put it on the list."""
+    """`span` tells what values it takes. A factor is `added` if a repair put it on the list."""
 
     name: str
-    low: Value
-    high: Value
-    unit: str
+    span: str
+    group: str
     description: str
     added: bool
     measures: list[Measures]
@@ -74,15 +73,27 @@ def factor_rows(answer: Answer, most: int, repaired: Collection[str], shapes: Sh
     return [
         FactorRow(
             name=record["name"],
-            low=record["low"],
-            high=record["high"],
-            unit=record["unit"],
+            span=span_of(answer.factors, int(factor)),
+            group=record.get("group", ""),
             description=record["description"],
             added=record["name"] in repaired,
             measures=[_measures(answer, factor, response, bar, shapes) for response, bar in enumerate(factor_bars)],
         )
         for factor, record, factor_bars in zip(listed, records, bars, strict=True)
     ]
+
+
+def span_of(factors: Factors, position: int) -> str:
+    """The values that a factor takes, with their unit."""
+    labels = factors.labels.get(position, ())
+    if len(labels) > 2:
+        values = " | ".join(number(label, 4) for label in labels)
+    elif position in factors.distributions:
+        values = factors.distributions[position].text
+    else:
+        ends = (factors.typed_value(position, bound[position]) for bound in (factors.low, factors.high))
+        values = " → ".join(number(end, 4) for end in ends)
+    return f"{values} {factors.units.get(position, '')}".strip()
 
 
 def common_scale(answer: Answer) -> Scale:

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from simscreen.report.numbers import number
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import Status
 from simscreen.validation.held import loses_too_much
 from simscreen.validation.results import HeldModel, Validation
 from simscreen.wording import counted, percent, short
@@ -59,10 +60,18 @@ def holdings(answer: Answer | None, validation: Validation | None) -> list[Holdi
 
 def dropped_factors(answer: Answer) -> str:
     """As in 'the other 94 factors'. Undecided factors are never among them."""
-    count = len(answer.having(Status.UNIMPORTANT))
+    count = int(answer.held_mask.sum())
     if answer.undecided or not answer.important:
         return f"the {counted(count, 'dropped factor')}"
     return "the other factor" if count == 1 else f"the other {count:,} factors"
+
+
+def held_values(answer: Answer) -> str:
+    """As in 'hold them at their centre'."""
+    has_nominal = [position in answer.factors.nominal for position in np.flatnonzero(answer.held_mask)]
+    if not any(has_nominal):
+        return "the centre"
+    return "the nominal value" if all(has_nominal) else "the nominal value, or else the centre"
 
 
 def variance_kept(model: HeldModel) -> str:
@@ -94,6 +103,8 @@ def _holding(answer: Answer, response: str, model: HeldModel) -> Holding:
 def _outcome(subject: str, response: str, model: HeldModel, too_much: bool) -> str:
     if not math.isnan(model.r2):
         return f"{subject} keeps {'only ' if too_much else ''}{variance_kept(model)} of its variance"
+    if math.isnan(model.error):
+        return f"too many runs failed to show what {response} keeps"
     has_noise = model.replications > 1
     obstacle = "noise hides" if has_noise else "it varied too little to show"
     if model.error_high == 0:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import simscreen
 from simscreen.report.content import Content
 from simscreen.report.factor_rows import common_scale
-from simscreen.report.holding import holdings
+from simscreen.report.holding import held_values, holdings
 from simscreen.report.trust import at_inner_points, last_audit
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.records import TotalDetails
@@ -115,8 +115,8 @@ def _held_model(content: Content) -> Iterator[str]:
     if not tested:
         return
     yield (
-        f"We tested fixing the dropped factors at their centre (Sobol et al. 2007) on {tested[0].model.pairs} pairs "
-        "of points from a Latin hypercube, with 95% intervals."
+        f"We tested fixing the dropped factors at {held_values(content.answer)} (Sobol et al. 2007) on "
+        f"{tested[0].model.pairs} pairs of points from a Latin hypercube, with 95% intervals."
     )
     yield f"{tested[0].condition}, {'; '.join(holding.outcome for holding in tested)}."
     for holding in tested:

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from simscreen.metamodel.results import Optimum, Postscreen
 from simscreen.report.content import Content
-from simscreen.report.holding import dropped_factors, holdings
+from simscreen.report.holding import dropped_factors, held_values, holdings
 from simscreen.report.numbers import number
 from simscreen.report.trust import at_inner_points
-from simscreen.screening.findings import Status
 from simscreen.validation.results import Validation
 from simscreen.wording import counted, listing, short
 
@@ -41,7 +40,7 @@ def _about_factors(content: Content) -> Iterator[str]:
             yield f"Raise `max_runs` and run again, to settle {undecided}. Hold none that is undecided."
     elif not answer.important:
         yield _about_an_empty_list(content)
-    elif answer.having(Status.UNIMPORTANT).size:
+    elif answer.held_mask.any():
         yield _about_holding(content)
     if any(thresholds.origin == "pilot" for thresholds in answer.thresholds.values()):
         yield "A pilot proposed the thresholds. Check that they match what matters to you."
@@ -67,7 +66,7 @@ def _about_holding(content: Content) -> str:
     which = " (the worst response)" if len(tested) > 1 else ""
     is_plain = content.validation.final_verdict == "pass" and all(holding.keeps_most for holding in tested)
     condition = "" if is_plain else " if this is enough for you"
-    return f"Hold {others} at the centre{condition}: {worst.outcome}{which}."
+    return f"Hold {others} at {held_values(content.answer)}{condition}: {worst.outcome}{which}."
 
 
 def _about_metamodels(postscreen: Postscreen) -> str:

@@ -1,16 +1,19 @@
 """Test 1 of Shi and Kleijnen: does a quadratic in the important factors predict runs that vary all factors?"""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from simscreen.designs.composite import central_composite
 from simscreen.designs.pydoe import latin_hypercube
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import ROUNDING, Status
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
-from simscreen.stats.polynomial import explained_share, held_out_residuals, model_matrix, second_order_terms
+from simscreen.stats.basis import Basis
+from simscreen.stats.optimal_design import composite_for
+from simscreen.stats.polynomial import explained_share, held_out_residuals
 from simscreen.stats.student import mean_and_error
 from simscreen.validation.results import (
     CheckPoint,
@@ -39,11 +42,13 @@ def prediction_requests(answer: Answer, options: ValidationConfig, simulator: Si
     The CCD varies the important factors alone. The LHS varies the dropped ones too.
     """
     factors = answer.factors
-    composite = central_composite(factors.two_level[answer.modelled])
+    composite = composite_for(factors.take(answer.modelled))
     ccd = factors.snap(answer.at_centre(answer.modelled, composite))
-    lhs = factors.snap(latin_hypercube(options.lhs_points, len(factors), simulator.generator(Stream.LHS)))
+    coded = latin_hypercube(options.lhs_points, len(factors), simulator.generator(Stream.LHS))
+    lhs = factors.from_uniform((coded + 1) / 2) if factors.needs_inner_points() else factors.snap(coded)
     undecided = answer.having(Status.UNDECIDED)
-    lhs[:, undecided] = factors.centre[undecided]
+    lhs[:, undecided] = factors.held[undecided]
+    lhs = factors.snap(lhs) if factors.mixtures else lhs
     if simulator.deterministic:
         return [replicated(ccd, 1, Stream.CCD), replicated(lhs, 1, Stream.LHS)]
     return [
@@ -84,42 +89,69 @@ def check_predictions(
     ----------
     Shi and Kleijnen (2017), section 3.1, equations (3) to (8).
     """
-    terms = second_order_terms(answer.factors.two_level[answer.modelled])
-    ccd_matrix, lhs_matrix = (model_matrix(request.points[:, answer.modelled], terms) for request in requests)
+    basis = Basis(answer.factors.take(answer.modelled))
+    ccd_matrix, lhs_matrix = (basis.second_order(request.points[:, answer.modelled]) for request in requests)
     ccd_outputs, lhs_outputs = outputs
-    coefficients = np.tensordot(np.linalg.pinv(ccd_matrix), ccd_outputs, axes=1)  # term x replication x response
-    predicted, predicted_error = mean_and_error(np.tensordot(lhs_matrix, coefficients, axes=1), axis=1)
-    simulated, simulated_error = mean_and_error(lhs_outputs, axis=1)
-    differences = simulated - predicted
-    errors = np.hypot(predicted_error, simulated_error)
-    degrees = min(ccd_outputs.shape[1], lhs_outputs.shape[1]) - 1
-    tail = alpha / simulated.size
-    rounding = 100 * ROUNDING * np.abs(ccd_outputs).max(axis=(0, 1))
-    first_order_terms = 1 + len(answer.modelled)  # the intercept, and then the main effects
-
+    tail = alpha / (len(lhs_outputs) * len(answer.responses))
     responses = {}
+    fits = {}
     for r, name in enumerate(answer.responses):
-        tests = [
-            prediction_error(difference, error, answer.delta1[r], tail, degrees, rounding[r])
-            for difference, error in zip(differences[:, r], errors[:, r], strict=True)
-        ]
-        worst = max(tests, key=lambda test: (test.rejected, test.t or 0, test.estimate))
-        ccd_means = ccd_outputs[:, :, r].mean(axis=1)
-        responses[name] = ResponsePredictions(
-            **vars(worst),
-            points=[
-                CheckPoint(simulated[i, r], predicted[i, r], test.t, test.rejected) for i, test in enumerate(tests)
-            ],
-            first_order=_goodness_of_fit(ccd_matrix[:, :first_order_terms], ccd_means),
-            second_order=_goodness_of_fit(ccd_matrix, ccd_means),
-        )
+        fit = _QuadraticFit.of(ccd_matrix, ccd_outputs[:, :, r])
+        finished = ~np.isnan(lhs_outputs[:, :, r]).any(axis=1)
+        if fit and finished.any():
+            fits[r] = fit
+            responses[name] = _check_response(
+                fit, lhs_matrix[finished], lhs_outputs[finished, :, r], answer.delta1[r], tail, 1 + len(basis.variables)
+            )
     return PredictionTest(
         rejected=any(response.rejected for response in responses.values()),
         ccd_points=len(ccd_outputs),
         ccd_replications=ccd_outputs.shape[1],
         lhs_points=len(lhs_outputs),
         responses=responses,
-        signs=_check_signs(answer, alpha, coefficients[1:first_order_terms], rounding),
+        signs=_check_signs(answer, alpha, fits, basis.main_effects),
+    )
+
+
+@dataclass(frozen=True)
+class _QuadraticFit:
+    """One response at the CCD's points that did not fail. `coefficients` is term x replication."""
+
+    matrix: np.ndarray
+    outputs: np.ndarray
+    coefficients: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, outputs: np.ndarray) -> Self | None:
+        """None if the points that failed leave a term undetermined."""
+        finished = ~np.isnan(outputs).any(axis=1)
+        if not finished.all() and (not finished.any() or np.linalg.matrix_rank(matrix[finished]) < matrix.shape[1]):
+            return None
+        return cls(matrix[finished], outputs[finished], np.linalg.pinv(matrix[finished]) @ outputs[finished])
+
+    @property
+    def rounding(self) -> float:
+        return float(100 * ROUNDING * np.abs(self.outputs).max())
+
+
+def _check_response(
+    fit: _QuadraticFit, matrix: np.ndarray, outputs: np.ndarray, delta1: float, tail: float, first_order_terms: int
+) -> ResponsePredictions:
+    """`matrix` and `outputs` are those of the LHS."""
+    predicted, predicted_error = mean_and_error(matrix @ fit.coefficients, axis=1)
+    simulated, simulated_error = mean_and_error(outputs, axis=1)
+    degrees = min(fit.outputs.shape[1], outputs.shape[1]) - 1
+    tests = [
+        prediction_error(difference, error, delta1, tail, degrees, fit.rounding)
+        for difference, error in zip(simulated - predicted, np.hypot(predicted_error, simulated_error), strict=True)
+    ]
+    worst = max(tests, key=lambda test: (test.rejected, test.t or 0, test.estimate))
+    means = fit.outputs.mean(axis=1)
+    return ResponsePredictions(
+        **vars(worst),
+        points=[CheckPoint(simulated[i], predicted[i], test.t, test.rejected) for i, test in enumerate(tests)],
+        first_order=_goodness_of_fit(fit.matrix[:, :first_order_terms], means),
+        second_order=_goodness_of_fit(fit.matrix, means),
     )
 
 
@@ -143,8 +175,10 @@ def _goodness_of_fit(matrix: np.ndarray, means: np.ndarray) -> PolynomialFit:
     return PolynomialFit(r2, adjusted_r2, q2)
 
 
-def _check_signs(answer: Answer, alpha: float, effects: np.ndarray, rounding: np.ndarray) -> SignTest:
-    """Test each stated sign against the fitted `effects`, which are factor x replication x response.
+def _check_signs(
+    answer: Answer, alpha: float, fits: Mapping[int, _QuadraticFit], term_of: Mapping[int, int]
+) -> SignTest:
+    """Test each stated sign against its fitted effect. `fits` is by response, and `term_of` by modelled factor.
 
         t = -sign x mean effect / its standard error
 
@@ -156,22 +190,22 @@ def _check_signs(answer: Answer, alpha: float, effects: np.ndarray, rounding: np
     Shi and Kleijnen (2017), equations (9) and (10).
     """
     signs = answer.factors.signs[answer.modelled]
-    stated = int(np.count_nonzero(signs))
-    degrees = effects.shape[1] - 1
-    mean, error = mean_and_error(effects, axis=1)
+    stated = [(i, r) for i, r in np.argwhere(signs).tolist() if i in term_of and r in fits]
     contradicted = []
-    for i, r in zip(*np.nonzero(signs), strict=True):
-        opposed = -mean[i, r] * signs[i, r]
+    for i, r in stated:
+        effects = fits[r].coefficients[term_of[i]]
+        effect, error = map(float, mean_and_error(effects))
+        opposed = -effect * signs[i, r]
         # Without noise, any size would be significant; below delta0 a sign does not matter.
-        threshold = answer.delta0[r] if error[i, r] <= rounding[r] else 0.0
-        test = exceeds(opposed, error[i, r], threshold, alpha / stated, degrees, rounding[r])
+        threshold = answer.delta0[r] if error <= fits[r].rounding else 0.0
+        test = exceeds(opposed, error, threshold, alpha / len(stated), len(effects) - 1, fits[r].rounding)
         if test.rejected:
             wrong = WrongSign(
                 name=answer.factors.names[answer.modelled[i]],
                 response=answer.responses[r],
-                effect=mean[i, r],
+                effect=effect,
                 t=None if test.t is None else -test.t,
                 above_delta0=bool(opposed > answer.delta0[r]),
             )
             contradicted.append(wrong)
-    return SignTest(rejected=bool(contradicted), tested=stated, contradicted=contradicted)
+    return SignTest(rejected=bool(contradicted), tested=len(stated), contradicted=contradicted)
