@@ -90,9 +90,9 @@ def test_a_damaged_or_newer_store_is_refused_and_left_alone(screened, damage):
         store.write_bytes(store.read_bytes()[:9000] if damage == "truncated" else b"not a database" * 100)
     else:
         with closing(sqlite3.connect(store)) as db, db:
-            db.execute("PRAGMA user_version = 2" if damage == "newer" else """UPDATE runs SET outputs = '{"y": 1}'""")
+            db.execute("PRAGMA user_version = 3" if damage == "newer" else """UPDATE runs SET outputs = '{"y": 1}'""")
     before = store.read_bytes()
-    with pytest.raises(SimscreenError, match=r"screening.sqlite: .*(damaged|format version 2)"):
+    with pytest.raises(SimscreenError, match=r"screening.sqlite: .*(damaged|format version 3)"):
         run_stages(config, "screening")
     assert store.read_bytes() == before
 

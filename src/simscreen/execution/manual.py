@@ -11,6 +11,7 @@ from simscreen.errors import SimscreenError, refuse
 from simscreen.execution.sheet_files import is_done, new_sheet, set_aside, sheets_of
 from simscreen.execution.sheet_reader import SheetReader
 from simscreen.inputs.factors import Factors
+from simscreen.models.outcomes import Outcome
 from simscreen.runs.identity import Record, Run
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.store import Store
@@ -59,7 +60,7 @@ class ManualExecutor:
         self._listed = reader.listed
         self._answers = reader.answers
         complete = {name: row for name, row in self._answers.items() if len(row) == len(self._response_titles)}
-        self._store.answer_requests(complete)
+        self._store.answer_requests({name: Outcome(row) for name, row in complete.items()})
 
     def spare(self, missing: int) -> int:
         return max(missing, _FEWEST_OPTIONAL_ROWS)

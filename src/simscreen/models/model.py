@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simscreen.models.outcomes import ChunkFailed, Outcome, RunFailed, by_response, checked_outputs
+from simscreen.models.outcomes import ChunkFailed, Outcome, RunFailed, by_response, outcome_of
 from simscreen.models.signatures import adapted
 from simscreen.models.spec import ModelSpec
 
@@ -47,11 +47,11 @@ class Model:
             result = self._function(inputs, seed)
             return self._checked(result, time.perf_counter() - start)
         except (Exception, SystemExit) as error:
-            return self._failure(error)
+            return self._failure(error)._replace(seconds=time.perf_counter() - start)
 
     def _checked(self, result: Any, seconds: float) -> Outcome:
         try:
-            return Outcome(checked_outputs(result, self._spec.responses), seconds)
+            return outcome_of(result, self._spec.responses, seconds)
         except RunFailed as error:
             return self._failure(error)
 
@@ -78,7 +78,7 @@ class Model:
             self._columns = pd.Index(self._spec.names)
         count = len(chunk.seeds)
         result = self._function(pd.DataFrame(chunk.rows, columns=self._columns), np.array(chunk.seeds))
-        arrays = {name: np.asarray(value) for name, value in by_response(result, self._spec.responses).items()}
+        arrays = {name: _as_column(value) for name, value in by_response(result, self._spec.responses).items()}
         columns = {name: array for name, array in arrays.items() if array.shape[:1] == (count,)}
         for name in self._spec.responses:
             if name in arrays and name not in columns:
@@ -91,6 +91,16 @@ class Model:
             return Outcome({}, error=str(error), hopeless=error.hopeless)
         exception = error if self._keep_exceptions else None
         return Outcome({}, error=f"raised {describe_exception(error)}", exception=exception)
+
+
+def _as_column(value: Any) -> Any:
+    """An array along the runs. Its entries may be series of any lengths, or NaN in place of one."""
+    import numpy as np
+
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.fromiter(value, dtype=object)
 
 
 def describe_exception(error: BaseException) -> str:

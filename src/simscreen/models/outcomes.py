@@ -1,15 +1,23 @@
 """What a run gives back. Workers import this, so it needs the standard library only."""
 
 import math
-from collections.abc import Mapping, Sequence, Sized
+from array import array
+from collections.abc import Mapping, Sequence, Set, Sized
 from typing import Any, NamedTuple
 
 from simscreen.errors import SimscreenError
+from simscreen.models.series import MAX_LENGTH, Series, mean_of
 from simscreen.wording import did_you_mean, listing
+
+_ONE_AXIS = "A series has one axis: flatten it, or make a response of each column"
 
 
 class Outcome(NamedTuple):
-    """`error` completes the sentence 'The model ...'. `hopeless` means that no other run can do better."""
+    """`error` completes the sentence 'The model ...'. `hopeless` means that no other run can do better.
+
+    A response in `series` has its mean in `outputs`. If only some responses `failed`, they are named, and the others
+    are in `outputs`. An `error` without such names holds for every response that `outputs` lacks.
+    """
 
     outputs: dict[str, float]
     seconds: float = 0.0
@@ -17,6 +25,29 @@ class Outcome(NamedTuple):
     error_output: str = ""
     hopeless: bool = False
     exception: BaseException | None = None
+    series: Mapping[str, Series] = {}
+    failed: tuple[str, ...] = ()
+
+    def has_failed(self, response: str) -> bool:
+        if self.error is None or response in self.outputs:
+            return False
+        return not self.failed or response in self.failed
+
+    def with_failed(self, response: str, cause: str) -> "Outcome":
+        failed_as_a_whole = self.error is not None and not self.failed
+        return self._replace(
+            outputs={name: value for name, value in self.outputs.items() if name != response},
+            series={name: series for name, series in self.series.items() if name != response},
+            error=f"{self.error}, and {cause}" if self.error else cause,
+            failed=() if failed_as_a_whole else (*self.failed, response),
+        )
+
+    def agrees_with(self, other: "Outcome") -> bool:
+        """Whether the responses that both have are equal."""
+        return all(
+            self.outputs[name] == other.outputs[name] and self.series.get(name) == other.series.get(name)
+            for name in self.outputs.keys() & other.outputs.keys()
+        )
 
 
 class RunFailed(Exception):
@@ -49,30 +80,84 @@ def by_response(result: Any, responses: Sequence[str]) -> dict[str, Any]:
     return {responses[0]: result}
 
 
-def checked_outputs(result: Any, responses: Sequence[str]) -> dict[str, float]:
-    """Every finite number that was returned: a response that joins the study later is then already stored."""
+def outcome_of(result: Any, responses: Sequence[str], seconds: float = 0.0) -> Outcome:
+    """Keeps every finite number that was returned: a response that joins the study later is then already stored.
+
+    A series is kept only if it is one of the `responses`.
+    """
     named = by_response(result, responses)
-    outputs = {name: number for name, value in named.items() if (number := _as_number(value)) is not None}
+    numbers = ((name, _as_number(value)) for name, value in named.items())
+    outputs = {name: number for name, number in numbers if number is not None and math.isfinite(number)}
+    series = {}
+    causes = {}
     for name in responses:
+        if name in outputs:
+            continue
         if name not in named:
             raise RunFailed(
                 f"did not return the response '{name}'. It returned: {listing(named) or 'an empty dict'}."
                 f"{did_you_mean(name, named)}",
                 hopeless=True,
             )
-        value = named[name]
-        if name in outputs:
-            if not math.isfinite(outputs[name]):
-                raise RunFailed(f"returned {'NaN' if math.isnan(outputs[name]) else 'infinity'} for '{name}'")
-        elif isinstance(value, Sized) and not isinstance(value, str | bytes) and getattr(value, "ndim", None) != 0:
-            raise RunFailed(
-                f"returned a series of {len(value):,} values for '{name}'. Reduce it to one number per run, "
-                "such as its mean, maximum or last value",
-                hopeless=True,
-            )
+        try:
+            values = _as_values(named[name], name)
+            outputs[name] = _finite_mean(values, name)
+        except RunFailed as error:
+            if error.hopeless:
+                raise
+            causes[name] = str(error)
         else:
-            raise RunFailed(f"returned {repr(value)[:80]} for '{name}', which is not a number")
-    return {name: number for name, number in outputs.items() if math.isfinite(number)}
+            if len(values) > 1:
+                series[name] = Series.of(values)
+    return Outcome(outputs, seconds, ", and ".join(causes.values()) or None, series=series, failed=tuple(causes))
+
+
+def _as_values(value: Any, name: str) -> list[float]:
+    """A number gives a list of one."""
+    if (number := _as_number(value)) is not None:
+        return [number]
+    if not isinstance(value, Sized) or isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", 1) == 0:
+        raise RunFailed(f"returned {repr(value)[:80]} for '{name}', which is not a number")
+    entries = _flattened(value, name)
+    if len(entries) > MAX_LENGTH:
+        cause = f"returned a series of {len(entries):,} values for '{name}', and the limit is {MAX_LENGTH:,}"
+        raise RunFailed(f"{cause}. Return every n-th value, or means over n values", hopeless=True)
+    try:
+        return array("d", entries).tolist()
+    except (TypeError, OverflowError):
+        return [_entry_as_number(entry, name) for entry in entries]
+
+
+def _flattened(value: Any, name: str) -> list[Any]:
+    shape = getattr(value, "shape", ())
+    if sum(size > 1 for size in shape) > 1:
+        raise RunFailed(f"returned shape {tuple(shape)} for '{name}'. {_ONE_AXIS}", hopeless=True)
+    if not shape:
+        return list(value)
+    import numpy as np
+
+    entries: list[Any] = np.asanyarray(value).ravel().tolist()  # a masked entry becomes None
+    return entries
+
+
+def _entry_as_number(entry: Any, name: str) -> float:
+    if isinstance(entry, list | tuple) or getattr(entry, "size", 1) > 1:
+        raise RunFailed(f"returned a list of lists for '{name}'. {_ONE_AXIS}", hopeless=True)
+    number = math.nan if entry is None else _as_number(entry)
+    if number is None:
+        raise RunFailed(f"returned a series for '{name}' with {repr(entry)[:80]}, which is not a number")
+    return number
+
+
+def _finite_mean(values: list[float], name: str) -> float:
+    if not values:
+        raise RunFailed(f"returned an empty series for '{name}'")
+    mean = mean_of(values)
+    if math.isfinite(mean):
+        return mean
+    place = next((place for place, value in enumerate(values) if not math.isfinite(value)), 0)
+    where = f", at value {place + 1:,} of {len(values):,}" if len(values) > 1 else ""
+    raise RunFailed(f"returned {'NaN' if math.isnan(values[place]) else 'infinity'} for '{name}'{where}")
 
 
 def _as_number(value: Any) -> float | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from simscreen.artifacts import read_json, write_json
 from simscreen.errors import SimscreenError
 from simscreen.models.outcomes import Outcome
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import RunId
 from simscreen.runs.run_folder import store_paths
 from simscreen.runs.store import reading
@@ -60,23 +61,40 @@ def equivalent_fingerprints(folder: Path, fingerprint: str) -> list[str]:
     return _read_history(folder).equivalents(fingerprint)
 
 
-def known_outcomes(folder: Path, fingerprint: str, stage: str | None = None) -> dict[RunId, Outcome]:
-    """The runs of this version and of those that count as the same, from one stage's store or from all."""
+def known_outcomes(
+    folder: Path, fingerprint: str, stage: str | None = None, failure_values: FailureValues | None = None
+) -> dict[RunId, Outcome]:
+    """The runs of this version and of those that count as the same, from one stage's store or from all.
+
+    A run may be stored more than once. One that finished then counts before one that failed.
+    """
     same_model = equivalent_fingerprints(folder, fingerprint)
+    failure_values = failure_values or FailureValues()
     known: dict[RunId, Outcome] = {}
     for path in store_paths(folder):
         if stage in (None, path.stem):
             with reading(path) as store:
-                known |= store.outcomes(same_model)
+                for run, stored in store.outcomes(same_model):
+                    outcome = failure_values.applied_to(stored)
+                    if run not in known or _may_replace(outcome, known[run]):
+                        known[run] = outcome
     return known
 
 
-def _agree(first: Outcome, second: Outcome) -> bool:
-    """Whether the responses that both runs have are equal."""
-    return all(second.outputs.get(name, value) == value for name, value in first.outputs.items())
+def _may_replace(later: Outcome, earlier: Outcome) -> bool:
+    hides_a_response = any(later.has_failed(name) for name in earlier.outputs)
+    # What is left of a run whose failure was forgotten must not hide the run that was made in its place.
+    is_a_remainder = later.outputs.keys() < earlier.outputs.keys() and later.agrees_with(earlier)
+    return not (hides_a_response or is_a_remainder)
 
 
-def declare_harmless(folder: Path, fingerprint: str) -> int:
+def _finished_outcomes(folder: Path, fingerprint: str, failure_values: FailureValues) -> dict[RunId, Outcome]:
+    """A fix changes what a failed run gives, and is harmless all the same."""
+    known = known_outcomes(folder, fingerprint, failure_values=failure_values)
+    return {run: outcome for run, outcome in known.items() if outcome.outputs}
+
+
+def declare_harmless(folder: Path, fingerprint: str, failure_values: FailureValues) -> int:
     """Let this version use the runs of the one used before it, unless runs that both made differ.
 
     Returns the number of runs kept.
@@ -89,16 +107,16 @@ def declare_harmless(folder: Path, fingerprint: str) -> int:
     if already_declared or history.used == [fingerprint]:
         raise SimscreenError("The model has not changed since its runs were stored or kept.")
 
-    current_runs = known_outcomes(folder, fingerprint)
+    current_runs = _finished_outcomes(folder, fingerprint, failure_values)
     found_difference = False
     for earlier in reversed(history.used):
         if earlier == fingerprint:
             continue
-        earlier_runs = known_outcomes(folder, earlier)
+        earlier_runs = _finished_outcomes(folder, earlier, failure_values)
         if not earlier_runs:
             continue
         shared = current_runs.keys() & earlier_runs.keys()
-        if not all(_agree(current_runs[run], earlier_runs[run]) for run in shared):
+        if not all(current_runs[run].agrees_with(earlier_runs[run]) for run in shared):
             found_difference = True
         elif shared or not found_difference:
             # Behind a version that differs, an older one is accepted only on the evidence of shared runs.

@@ -8,6 +8,8 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from simscreen.artifacts import stream_csv
 from simscreen.errors import SimscreenError
+from simscreen.models.outcomes import Outcome
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.store import StoredRun, reading
 
 LOCK_PATIENCE = 5.0  # seconds; the job of a killed Snakemake needs a moment to notice
@@ -39,19 +41,37 @@ def all_runs(folder: Path) -> Iterator[tuple[str, StoredRun]]:
 
 
 def export_csv(folder: Path, file: io.TextIOBase) -> None:
-    """Every run in the folder's stores, or in one store, a row each."""
+    """Every run in the folder's stores, or in one store, a row each. A series takes a column for each value."""
+    failure_values = FailureValues.read(folder if folder.is_dir() else folder.parent)
     inputs: dict[str, None] = {}
-    outputs: dict[str, None] = {}
+    lengths: dict[str, int] = {}
     for _, run in all_runs(folder):
         inputs |= dict.fromkeys(run.inputs)
-        outputs |= dict.fromkeys(run.outputs)
+        for name in (*run.outputs, *run.outcome.failed):
+            length = run.outcome.series[name].length if name in run.outcome.series else 1
+            lengths[name] = max(length, lengths.get(name, 1))
 
     def as_row(stage: str, run: StoredRun) -> list[object]:
-        about = [stage, run.fingerprint, run.seed, run.seconds]
-        return [*about, *map(run.inputs.get, inputs), *map(run.outputs.get, outputs)]
+        outcome = failure_values.applied_to(run.outcome)
+        about = [stage, run.fingerprint, run.seed, outcome.seconds]
+        outputs = [cell for name, length in lengths.items() for cell in _cells(outcome, name, length)]
+        state = "failed" if outcome.error else "finished"
+        return [*about, *map(run.inputs.get, inputs), *outputs, state, outcome.error]
 
-    titles = unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], [*outputs])
+    outputs = [title for name, length in lengths.items() for title in _titles(name, length)]
+    titles = unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], outputs)
+    titles += [f"{title} (run)" if title in titles else title for title in ("state", "cause")]
     stream_csv(file, titles, (as_row(stage, run) for stage, run in all_runs(folder)))
+
+
+def _titles(response: str, length: int) -> list[str]:
+    return [response] if length == 1 else [f"{response}[{place}]" for place in range(length)]
+
+
+def _cells(outcome: Outcome, response: str, length: int) -> list[float | None]:
+    series = outcome.series.get(response)
+    values: list[float | None] = list(series.values()) if series else [outcome.outputs.get(response)]
+    return values + [None] * (length - len(values))
 
 
 def unique_titles(fixed: list[str], inputs: list[str], outputs: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
 from simscreen.runs import model_versions, run_folder
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Run, RunId
 from simscreen.runs.store import Store, reading
 
@@ -45,8 +46,21 @@ class Storage:
             self._unsaved = []
             lock.release()
 
-    def outcomes(self) -> dict[RunId, Outcome]:
-        return model_versions.known_outcomes(self.folder, self.fingerprint)
+    def outcomes(self, failure_values: FailureValues | None = None) -> dict[RunId, Outcome]:
+        return model_versions.known_outcomes(self.folder, self.fingerprint, failure_values=failure_values)
+
+    def failed_runs(self, failure_values: FailureValues) -> set[RunId]:
+        failed: set[RunId] = set()
+        for path in run_folder.store_paths(self.folder):
+            with reading(path) as store:
+                failed |= {(point, seed) for _, point, seed in store.failed_runs(failure_values)}
+        return failed
+
+    def forget_failures(self, failure_values: FailureValues) -> None:
+        """Those of every version of the model, which `keep-runs` could otherwise bring back."""
+        for path in run_folder.store_paths(self.folder):
+            with self.writing(path.stem) as store:
+                store.forget_failures(failure_values)
 
     def values(self, keys: Collection[bytes]) -> dict[bytes, np.ndarray]:
         """The inputs of stored points, as `Factors.decode` gave them."""

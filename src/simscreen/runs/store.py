@@ -13,14 +13,18 @@ import numpy as np
 from simscreen.errors import SimscreenError
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
+from simscreen.runs import series_table
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Run, RunId
+from simscreen.runs.series_table import RunRow
 
-STORE_VERSION = 1
+# A store stays in version 1 until it gets its first failed run or series.
+STORE_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SIMS", "big")
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {STORE_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE layouts (id INTEGER PRIMARY KEY, layout TEXT NOT NULL);
 CREATE TABLE points (key BLOB PRIMARY KEY, layout INTEGER NOT NULL, packed BLOB NOT NULL);
 CREATE TABLE runs (
@@ -30,14 +34,27 @@ CREATE TABLE runs (
 CREATE TABLE requests (id TEXT PRIMARY KEY, fingerprint TEXT NOT NULL, point BLOB NOT NULL, seed INTEGER NOT NULL);
 COMMIT;
 """
+_TO_VERSION_2 = (
+    "PRAGMA user_version = 2",
+    """CREATE TABLE failures (
+    fingerprint TEXT NOT NULL, point BLOB NOT NULL, seed INTEGER NOT NULL, failure TEXT NOT NULL,
+    seconds REAL NOT NULL, checksum INTEGER NOT NULL, UNIQUE (fingerprint, point, seed)
+)""",
+    *series_table.SCHEMA,
+)
+_ONE_RUN = "fingerprint = ? AND point = ? AND seed = ?"
+_OUTPUT_KEPT = 500  # characters of what a failed run printed
 
 
 class StoredRun(NamedTuple):
     fingerprint: str
     inputs: dict[str, Any]
     seed: int
-    outputs: dict[str, float]
-    seconds: float
+    outcome: Outcome
+
+    @property
+    def outputs(self) -> dict[str, float]:
+        return self.outcome.outputs
 
 
 class _Layout:
@@ -95,6 +112,12 @@ def _as_numbers(inputs: dict[str, Any], factors: Factors) -> np.ndarray | None:
 
 def _checksum(point: bytes, seed: int, outputs: str) -> int:
     return zlib.crc32(f"{seed}{outputs}".encode(), zlib.crc32(point))
+
+
+def _with_checksum(run: RunRow, content: object, seconds: float) -> tuple[object, ...]:
+    text = json.dumps(content)
+    _, point, seed = run
+    return *run, text, seconds, _checksum(point, seed, text)
 
 
 class Store:
@@ -156,26 +179,44 @@ class Store:
         with self._explained():
             return dict(self._db.execute("SELECT fingerprint, COUNT(*) FROM runs GROUP BY 1 ORDER BY MAX(rowid)"))
 
-    def _rows(self) -> Iterator[tuple[str, bytes, int, dict[str, float], float]]:
-        query = "SELECT fingerprint, point, seed, outputs, seconds, checksum FROM runs ORDER BY rowid"
-        for fingerprint, point, seed, outputs, seconds, checksum in self._db.execute(query):
-            if not isinstance(point, bytes) or checksum != _checksum(point, seed, outputs):
-                raise sqlite3.DatabaseError("a run does not match its checksum")
-            yield fingerprint, point, seed, json.loads(outputs), seconds
+    def _has_version_2(self) -> bool:
+        return bool(self._db.execute("PRAGMA user_version").fetchone()[0] >= 2)
 
-    def outcomes(self, fingerprints: Collection[str]) -> dict[RunId, Outcome]:
+    def _checked_rows(self, table: str) -> Iterator[tuple[RunRow, Any, float]]:
+        for fingerprint, point, seed, text, seconds, checksum in self._db.execute(
+            f"SELECT * FROM {table} ORDER BY rowid"
+        ):
+            if not isinstance(point, bytes) or checksum != _checksum(point, seed, text):
+                raise sqlite3.DatabaseError("a run does not match its checksum")
+            yield (fingerprint, point, seed), json.loads(text), seconds
+
+    def _failures(self) -> dict[RunRow, Outcome]:
+        return {
+            run: Outcome({}, seconds, failure["cause"], failure["output"], failed=tuple(failure["responses"]))
+            for run, failure, seconds in self._checked_rows("failures")
+        }
+
+    def _rows(self) -> Iterator[tuple[RunRow, Outcome]]:
+        """A run of which only some responses failed is in both `runs` and `failures`."""
+        has_version_2 = self._has_version_2()
+        failures = self._failures() if has_version_2 else {}
+        series = series_table.read(self._db, self.path) if has_version_2 else {}
+        for run, outputs, seconds in self._checked_rows("runs"):
+            outcome = failures.pop(run)._replace(outputs=outputs) if run in failures else Outcome(outputs, seconds)
+            yield run, outcome._replace(series=series[run]) if run in series else outcome
+        yield from failures.items()
+
+    def outcomes(self, fingerprints: Collection[str]) -> Iterator[tuple[RunId, Outcome]]:
         with self._explained():
-            return {
-                (point, seed): Outcome(outputs, seconds)
-                for fingerprint, point, seed, outputs, seconds in self._rows()
-                if fingerprint in fingerprints
-            }
+            for (fingerprint, point, seed), outcome in self._rows():
+                if fingerprint in fingerprints:
+                    yield (point, seed), outcome
 
     def stored_runs(self) -> Iterator[StoredRun]:
         with self._explained():
             layouts = self._layouts()
-            for fingerprint, point, seed, outputs, seconds in self._rows():
-                yield StoredRun(fingerprint, self._inputs(point, layouts), seed, outputs, seconds)
+            for (fingerprint, point, seed), outcome in self._rows():
+                yield StoredRun(fingerprint, self._inputs(point, layouts), seed, outcome)
 
     def values(self, keys: Iterable[bytes], factors: Factors) -> dict[bytes, np.ndarray]:
         """Those of the points that this store holds and that `factors` can express, as numbers in their order."""
@@ -195,18 +236,53 @@ class Store:
         layout, packed = self._db.execute("SELECT layout, packed FROM points WHERE key = ?", [point]).fetchone()
         return layouts[layout].unpack(packed)
 
-    def add(self, fingerprint: str, finished: Collection[tuple[Run, Outcome]]) -> None:
-        """One transaction."""
+    def add(self, fingerprint: str, ended: Collection[tuple[Run, Outcome]]) -> None:
+        """One transaction. After it, the runs' series are fetched from here, and leave the memory."""
         with self._explained(), self._db:
-            self._add_points([run for run, _ in finished])
-            self._add_runs([(fingerprint, run.id, outcome) for run, outcome in finished])
+            self._add_points([run for run, _ in ended])
+            self._put({(fingerprint, *run.id): outcome for run, outcome in ended})
+        for _, outcome in ended:
+            for series in outcome.series.values():
+                series.source = series_table.fetcher(self.path, series.digest)
 
-    def _add_runs(self, runs: Collection[tuple[str, RunId, Outcome]]) -> None:
-        rows = []
-        for fingerprint, (point, seed), outcome in runs:
-            outputs = json.dumps(outcome.outputs)
-            rows.append((fingerprint, point, seed, outputs, outcome.seconds, _checksum(point, seed, outputs)))
-        self._db.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+    def failed_runs(self, failure_values: FailureValues) -> dict[RunRow, Outcome]:
+        with self._explained():
+            judged = ((run, failure_values.applied_to(outcome)) for run, outcome in self._rows())
+            return {run: outcome for run, outcome in judged if outcome.error}
+
+    def forget_failures(self, failure_values: FailureValues) -> None:
+        """Of each failed run, keep only the responses that finished."""
+        failed = self.failed_runs(failure_values)
+        with self._explained(), self._db:
+            self._put({run: outcome._replace(error=None, failed=()) for run, outcome in failed.items()})
+
+    def _put(self, outcomes: dict[RunRow, Outcome]) -> None:
+        """Replace whatever is stored of these runs."""
+        failed = {run: outcome for run, outcome in outcomes.items() if outcome.error}
+        series = [(run, *named) for run, outcome in outcomes.items() for named in outcome.series.items()]
+        self._db.executemany(
+            "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)",
+            (_with_checksum(run, made.outputs, made.seconds) for run, made in outcomes.items() if made.outputs),
+        )
+        self._db.executemany(
+            f"DELETE FROM runs WHERE {_ONE_RUN}", (run for run, outcome in outcomes.items() if not outcome.outputs)
+        )
+        if self._has_version_2():
+            self._db.executemany(f"DELETE FROM failures WHERE {_ONE_RUN}", outcomes)
+            self._db.executemany(f"DELETE FROM series WHERE {_ONE_RUN}", outcomes)
+        elif failed or series:
+            for statement in _TO_VERSION_2:  # within the transaction: all of it happens, or none
+                self._db.execute(statement)
+        for run, outcome in failed.items():
+            failure = {
+                "cause": outcome.error,
+                "responses": outcome.failed,
+                "output": outcome.error_output[-_OUTPUT_KEPT:],
+            }
+            row = _with_checksum(run, failure, outcome.seconds)
+            self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?, ?)", row)
+        for run, response, one in series:
+            series_table.write(self._db, run, response, one)
 
     def _add_points(self, runs: Collection[Run]) -> None:
         assert self._layout is not None
@@ -242,11 +318,11 @@ class Store:
             rows = self._db.execute("SELECT fingerprint, point, seed FROM requests")
             return [(point, seed) for fingerprint, point, seed in rows if fingerprint in fingerprints]
 
-    def answer_requests(self, answers: dict[str, dict[str, float]]) -> None:
+    def answer_requests(self, answers: dict[str, Outcome]) -> None:
         query = "SELECT fingerprint, point, seed FROM requests WHERE id = ?"
         with self._explained(), self._db:
             asked = {name: self._db.execute(query, [name]).fetchone() for name in answers}
-            self._add_runs([(row[0], row[1:], Outcome(answers[name])) for name, row in asked.items()])
+            self._put({run: answers[name] for name, run in asked.items()})
 
 
 @contextmanager

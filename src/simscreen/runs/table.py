@@ -1,6 +1,6 @@
 """The one table of a study's runs, which every stage adds to and may query."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,6 +9,7 @@ import numpy as np
 
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Run, RunId
 from simscreen.runs.storage import Storage
 
@@ -40,9 +41,12 @@ class RunTable:
     learn only from used runs, so that their results do not depend on the history of a folder.
     """
 
-    def __init__(self, factors: Factors, storage: Storage | None = None) -> None:
+    def __init__(
+        self, factors: Factors, storage: Storage | None = None, failure_values: FailureValues | None = None
+    ) -> None:
         self.factors = factors
         self.storage = storage
+        self.failure_values = failure_values or FailureValues()
         self._outcomes: dict[RunId, Outcome] = {}
         self._used: dict[str, dict[RunId, None]] = {}
         # Coded, since a corner then takes a byte per factor.
@@ -58,15 +62,34 @@ class RunTable:
     def reload(self) -> None:
         """Another process, or a person's sheet, may have added runs."""
         if self.storage:
-            self._outcomes = self.storage.outcomes()
+            self._outcomes = self.storage.outcomes(self.failure_values)
 
     def find(self, run: RunId) -> Outcome | None:
         return self._outcomes.get(run)
 
+    def outcomes(self) -> Mapping[RunId, Outcome]:
+        return self._outcomes
+
     def record(self, run: Run, outcome: Outcome) -> None:
-        self._outcomes[run.id] = outcome
-        if self.storage and outcome.error is None:
+        """The store gets what the model gave, without the failure values applied."""
+        if outcome.exception:
+            outcome = outcome._replace(exception=None)  # its frames may hold much memory
+        if self.storage:
             self.storage.add(run, outcome)
+        self._outcomes[run.id] = self.failure_values.applied_to(outcome)
+
+    def count_failures(self) -> int:
+        """With a storage, of every version of the model."""
+        if self.storage:
+            return len(self.storage.failed_runs(self.failure_values))
+        return sum(outcome.error is not None for outcome in self._outcomes.values())
+
+    def forget_failures(self) -> None:
+        """Failed runs are then made again when a stage asks for them."""
+        self._used = {}
+        self._outcomes = {run: outcome._replace(error=None, failed=()) for run, outcome in self._outcomes.items()}
+        if self.storage:
+            self.storage.forget_failures(self.failure_values)
 
     def record_all(self, made: Sequence[tuple[str, Run, Outcome]]) -> None:
         """Runs that were made elsewhere, each with the stage that wanted it."""
@@ -101,7 +124,7 @@ class RunTable:
 
     def in_memory(self) -> "RunTable":
         """A copy of the outcomes, to which runs can be added on trial."""
-        copy = RunTable(self.factors)
+        copy = RunTable(self.factors, failure_values=self.failure_values)
         copy._outcomes = dict(self._outcomes)
         return copy
 

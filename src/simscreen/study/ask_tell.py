@@ -9,8 +9,9 @@ import numpy as np
 
 from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs.factors import Factors
-from simscreen.models.outcomes import Outcome, RunFailed, checked_outputs
+from simscreen.models.outcomes import Outcome, RunFailed, outcome_of
 from simscreen.runs.identity import Record, Run, RunId
+from simscreen.runs.lengths import Lengths
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.table import Row, RunTable
 from simscreen.wording import did_you_mean
@@ -44,12 +45,13 @@ class NoExecutor:
 
 @dataclass(frozen=True)
 class ToldRow:
-    """`place` names the row in a message."""
+    """`place` names the row in a message. A row `is_unreadable` if a response is some text, which may be a typo."""
 
     place: str
     seed: float
     values: np.ndarray
     outcome: Outcome
+    is_unreadable: bool
 
 
 class RunFrames:
@@ -71,7 +73,7 @@ class RunFrames:
     def of_rows(self, rows: Sequence[Row]) -> "pd.DataFrame":
         frame = self.of_runs([row.run for row in rows])
         for name, title in zip(self._responses, self._response_titles, strict=True):
-            frame[title] = [row.outcome.outputs[name] for row in rows]
+            frame[title] = [_as_cell(row.outcome, name) for row in rows]
         return frame
 
     def read(self, told: Any) -> list[ToldRow]:
@@ -83,12 +85,12 @@ class RunFrames:
         for label, seed, settings, results in zip(frame.index, frame["seed"], inputs, outputs, strict=True):
             place = f"tell(): row {label}"
             try:
-                outcome = Outcome(checked_outputs(dict(zip(self._responses, results, strict=True)), self._responses))
+                outcome = outcome_of(dict(zip(self._responses, map(_as_result, results), strict=True)), self._responses)
             except RunFailed as error:
-                cause = str(error).replace("returned", "has", 1)
-                problems.append(f"{place}: {cause}. Leave out the rows that have no result yet.")
+                problems.append(f"{place}: {str(error).replace('returned', 'has')}.")
             else:
-                rows.append(ToldRow(place, _as_number(seed), self._as_values(settings), outcome))
+                is_unreadable = any(isinstance(_as_result(cell), str) for cell in results)
+                rows.append(ToldRow(place, _as_number(seed), self._as_values(settings), outcome, is_unreadable))
         refuse(problems)
         return rows
 
@@ -117,6 +119,18 @@ class RunFrames:
         for position, labels in self._factors.labels.items():
             values[position] = _level_of(settings[position], labels)
         return values
+
+
+def _as_cell(outcome: Outcome, response: str) -> Any:
+    series = outcome.series.get(response)
+    return np.array(series.values()) if series else outcome.outputs.get(response, math.nan)
+
+
+def _as_result(cell: Any) -> Any:
+    import pandas as pd
+
+    says_failed = isinstance(cell, str) and cell.strip().lower() == "failed"
+    return math.nan if says_failed or cell is None or cell is pd.NA else cell
 
 
 def _as_number(value: Any) -> float:
@@ -183,28 +197,63 @@ class AskedRuns:
         return np.nan_to_num(np.abs(asked - row.values) / tolerance, nan=np.inf)
 
 
+def failed_rows(told: list[ToldRow], table: RunTable, tolerates_failures: bool) -> list[str]:
+    """A problem for each row that has failed where none may, or that holds something other than numbers."""
+    problems = []
+    for row in told:
+        cause = table.failure_values.applied_to(row.outcome).error
+        if cause and (row.is_unreadable or not tolerates_failures):
+            hint = "" if row.is_unreadable else ' If the run failed, create the study with `on_failure="continue"`.'
+            problems.append(
+                f"{row.place}: {cause.replace('returned', 'has')}. Leave out the rows that have no result yet.{hint}"
+            )
+    return problems
+
+
+def rows_of_other_length(told: list[ToldRow], runs: list[Run], table: RunTable, responses: list[str]) -> list[str]:
+    lengths = Lengths(responses)
+    told_now = {run.id for run in runs}
+    for run_id, outcome in table.outcomes().items():
+        if run_id not in told_now:
+            lengths.conflict(outcome)
+    conflicts = ((row, lengths.conflict(table.failure_values.applied_to(row.outcome))) for row in told)
+    return [f"{row.place}: has {conflict}." for row, conflict in conflicts if conflict]
+
+
 def new_outcomes(told: list[ToldRow], runs: list[Run], table: RunTable, replace: bool) -> dict[RunId, Outcome]:
-    """What the rows add to the table, or with `replace` correct in it."""
+    """What the rows add to the table, or with `replace` correct in it. A result may always follow a failure."""
     outcomes: dict[RunId, Outcome] = {}
+    judge = table.failure_values.applied_to
     problems = []
     for row, run in zip(told, runs, strict=True):
+        outcome = judge(row.outcome)
         known = table.find(run.id)
-        binding = outcomes.get(run.id) or (None if replace else known)
-        if conflict := _disagreement(row, binding):
-            problems.append(conflict)
-        elif not known or not known.outputs.keys() >= row.outcome.outputs.keys() or _disagreement(row, known):
+        binding = judge(outcomes[run.id]) if run.id in outcomes else None if replace else known
+        if binding and (conflict := _disagreement(outcome, binding)):
+            problems.append(f"{row.place}: {conflict}. To correct it, pass `replace=True`.")
+        elif not known or _adds_to(outcome, known) or _disagreement(outcome, known):
             outcomes[run.id] = row.outcome
     refuse(problems)
     return outcomes
 
 
-def _disagreement(row: ToldRow, before: Outcome | None) -> str | None:
-    """Why the row cannot be the run that was told before, if it cannot."""
-    for name, value in row.outcome.outputs.items():
-        earlier = before.outputs.get(name, value) if before else value
-        if not math.isclose(value, earlier, rel_tol=_SHARE_OF_VALUE):
-            return (
-                f"{row.place}: has {name} = {value!r}, but this run was told before with {earlier!r}. "
-                "To correct it, pass `replace=True`."
-            )
+def _adds_to(outcome: Outcome, known: Outcome) -> bool:
+    has_new_result = not known.outputs.keys() >= outcome.outputs.keys()
+    return has_new_result or not all(map(known.has_failed, outcome.failed))
+
+
+def _disagreement(outcome: Outcome, before: Outcome) -> str | None:
+    """Why this cannot be the run that was told before, if it cannot."""
+    for name, earlier in before.outputs.items():
+        if name in outcome.failed:
+            return f"has failed for {name}, but this run was told before with {earlier!r}"
+        if name not in outcome.outputs:
+            continue
+        if name in outcome.series or name in before.series:
+            now = np.atleast_1d(_as_cell(outcome, name))
+            then = np.atleast_1d(_as_cell(before, name))
+            if now.shape != then.shape or not np.allclose(now, then, rtol=_SHARE_OF_VALUE, atol=0):
+                return f"has another series for {name} than this run was told with before"
+        elif not math.isclose(outcome.outputs[name], earlier, rel_tol=_SHARE_OF_VALUE):
+            return f"has {name} = {outcome.outputs[name]!r}, but this run was told before with {earlier!r}"
     return None

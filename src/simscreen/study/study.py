@@ -18,13 +18,23 @@ from simscreen.runs.identity import Executor, Run, RunId
 from simscreen.runs.storage import Storage
 from simscreen.runs.table import STAGES, RunTable
 from simscreen.simulation.progress import Progress, ProgressBar
+from simscreen.simulation.seam import SeriesFound, Simulator
 from simscreen.study import failed_runs
-from simscreen.study.ask_tell import AskedRuns, NoExecutor, RunFrames, RunsWanted, ToldRow, new_outcomes
+from simscreen.study.ask_tell import (
+    AskedRuns,
+    NoExecutor,
+    RunFrames,
+    RunsWanted,
+    ToldRow,
+    failed_rows,
+    new_outcomes,
+    rows_of_other_length,
+)
 from simscreen.study.digests import stage_digests
 from simscreen.study.layout import ResultsFolder
 from simscreen.study.result import Result
 from simscreen.study.results import Results, read_used_runs
-from simscreen.study.session import Session, open_session
+from simscreen.study.session import Session, failure_values_of, open_session, tolerates_failures
 from simscreen.study.targets import stage_of
 from simscreen.wording import counted
 
@@ -55,7 +65,7 @@ class Study:
     folder
         Makes the runs durable, and receives the usual artifacts. Without it, nothing is written.
     **config
-        Any other top-level key of the config, such as ``screening={"method": "sparse"}``.
+        Any other top-level key of the config, such as ``screening={"method": "sparse"}`` or ``on_failure="continue"``.
 
     Examples
     --------
@@ -111,7 +121,7 @@ class Study:
         self._progress = progress
         self._cores = cores
         storage = Storage(folder.runs, definition.factors, definition.fingerprint) if folder else None
-        self._table = RunTable(definition.factors, storage)
+        self._table = RunTable(definition.factors, storage, failure_values_of(definition))
         self._digests = stage_digests(definition, folder.root) if folder else {}
         self._results = Results()
         self._asked: dict[RunId, tuple[str, Run]] = {}
@@ -169,7 +179,8 @@ class Study:
     def tell(self, rows: "pd.DataFrame", *, replace: bool = False) -> None:
         """Hand in results: some or all rows of `ask`, in any order, with a further column per response.
 
-        A row may be told twice. If any row is refused, none is taken.
+        A row may be told twice. If any row is refused, none is taken. A series is a list or an array in its cell. With
+        ``on_failure="continue"``, NaN or the word ``failed`` says that the run failed for that response.
 
         Parameters
         ----------
@@ -178,12 +189,13 @@ class Study:
         """
         self._notice_changes()
         told = self._frames.read(rows)
+        refuse(failed_rows(told, self._table, tolerates_failures(self.definition)))
         matches = self._match(told)
-        outcomes = new_outcomes(told, [run for _, run in matches], self._table, replace)
+        runs = [run for _, run in matches]
+        refuse(rows_of_other_length(told, runs, self._table, self.definition.responses))
+        outcomes = new_outcomes(told, runs, self._table, replace)
         if any(self._table.find(run) for run in outcomes):
-            self._results = Results()
-            if self._folder:
-                self._folder.mark_outdated()
+            self._mark_outdated()
         self._table.record_all([(stage, run, outcomes[run.id]) for stage, run in matches if run.id in outcomes])
 
     def keep_runs(self) -> int:
@@ -191,7 +203,21 @@ class Study:
         if not self._folder:
             raise SimscreenError("keep_runs(): needs a study that has a `folder`.")
         self._notice_changes()
-        return model_versions.declare_harmless(self._folder.runs, self.definition.fingerprint)
+        return model_versions.declare_harmless(
+            self._folder.runs, self.definition.fingerprint, self._table.failure_values
+        )
+
+    def retry_failed(self) -> int:
+        """Forget that runs failed, so that the next `run` or `ask` makes them again. Returns their number.
+
+        Finished runs stay. If the fix was an edit of the model, `keep_runs` keeps them in use.
+        """
+        self._notice_changes()
+        count = self._table.count_failures()
+        if count:
+            self._mark_outdated()  # first, so that an interruption leaves no result that looks current
+            self._table.forget_failures()
+        return count
 
     # What follows is internal.
 
@@ -221,7 +247,7 @@ class Study:
             self._folder.clear_stamps(stage, self._digests)
         try:
             with self.session(stage, executor) as session:
-                results = self._results.with_stage(stage, self.definition, session.simulator)
+                results = self._with_stage(stage, session.simulator)
         except RunsFailed as error:
             raise self._stopped_by(error, stage) from error.failures[0].outcome.exception
         cost = self._cost(stage, session, time.perf_counter() - start)
@@ -255,6 +281,18 @@ class Study:
             write_archive(self.definition, self._folder)
         self._folder.stamp(target, self._digests)
 
+    def _mark_outdated(self) -> None:
+        self._results = Results()
+        if self._folder:
+            self._folder.mark_outdated()
+
+    def _with_stage(self, stage: str, simulator: Simulator) -> Results:
+        while True:
+            try:
+                return self._results.with_stage(stage, self.definition, simulator)
+            except SeriesFound:  # at most once for each response
+                simulator.budget = None
+
     def _run_until(self, last: str, executor: Executor | None) -> None:
         for stage in STAGES[: STAGES.index(last) + 1]:
             if stage not in self._results.costs:
@@ -263,6 +301,8 @@ class Study:
     def _cost(self, stage: str, session: Session, wall_seconds: float) -> Cost:
         simulator = session.simulator
         cost = Cost(simulator.runs, simulator.simulated, simulator.seconds, wall_seconds)
+        if stage == "screening":
+            cost.warnings.extend(simulator.failure_count.warnings())
         if session.retried:
             cost.warnings.append(
                 f"In {stage}, {counted(session.retried, 'failed attempt')} at a run had to be repeated."
@@ -296,13 +336,15 @@ class Study:
 
     def _stopped_by(self, error: RunsFailed, stage: str) -> ModelFailed:
         finished = list(self._table.rows())
-        for failure in error.failures:
-            self._table.record(failure.run, failure.outcome)
         if self._folder and not self.definition.given_model:
             advice = failed_runs.save_for_replay(error, self.definition, self._folder.runs, stage)
         else:
             advice = failed_runs.how_to_go_on(len(finished))
-        return ModelFailed(f"{error}\n{advice}", self, lambda: self._frames.of_rows(finished))
+        return ModelFailed(
+            f"{error}\n{failed_runs.remedy(error, self.definition)}{advice}",
+            self,
+            lambda: self._frames.of_rows(finished),
+        )
 
     def _wanted(self) -> tuple[str, list[Run]]:
         """The first stage that lacks runs, and those runs."""
