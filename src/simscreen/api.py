@@ -25,6 +25,7 @@ def screen(
     deterministic: bool = False,
     vectorized: bool = False,
     edition: int | None = None,
+    on_failure: str = "stop",
     **screening: Any,
 ) -> ScreeningResult:
     """Find the important factors. Runs in the calling process and writes nothing.
@@ -48,6 +49,8 @@ def screen(
         Whether `simulate` takes a DataFrame of runs and an array of seeds, and returns arrays.
     edition
         The set of defaults. Default: the latest.
+    on_failure
+        With ``"continue"``, screening goes on with the runs that finish.
     **screening
         Any key of the config's ``screening`` section.
 
@@ -59,6 +62,7 @@ def screen(
     """
     keys = {
         "edition": edition,
+        "on_failure": on_failure,
         "responses": responses,
         "seed": seed,
         "normality": {"replications": 0},

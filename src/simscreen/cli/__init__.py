@@ -61,6 +61,9 @@ def _parser() -> argparse.ArgumentParser:
     keep = command("keep-runs", "runs", "declare the last edit of the model harmless, and keep its stored runs")
     keep.add_argument("config", type=Path, metavar="CONFIG")
 
+    retry = command("retry-failed", "runs", "have the runs that are stored as failed made again by the next run")
+    retry.add_argument("config", type=Path, metavar="CONFIG")
+
     replay = command("replay", "runs", "repeat a failed run in the open")
     replay.add_argument("failures", type=Path, metavar="FILE", help="the file that the failure's message names")
     replay.add_argument("--number", type=int, default=1, metavar="N", help="which of its runs (default: 1)")

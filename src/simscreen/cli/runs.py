@@ -1,4 +1,4 @@
-"""The commands about single runs and stored ones: `replay` and `keep-runs`."""
+"""The commands about single runs and stored ones: `replay`, `keep-runs` and `retry-failed`."""
 
 import os
 import tempfile
@@ -10,6 +10,7 @@ from simscreen.errors import SimscreenError
 from simscreen.models.loading import load_model
 from simscreen.models.model import Chunk
 from simscreen.models.spec import ModelSpec
+from simscreen.runs.failure_values import FailureValues
 from simscreen.wording import counted
 
 
@@ -18,6 +19,21 @@ def keep_runs(config: Path) -> None:
 
     kept = Study.from_config(config).keep_runs()
     print(f"The edited model will use {counted(kept, 'stored run')} of the version that was used before it.")
+
+
+def retry_failed(config: Path) -> None:
+    from simscreen.study.study import Study
+
+    study = Study.from_config(config)
+    count = study.retry_failed()
+    if not count:
+        print("No run is stored as failed.")
+        return
+    print(f"Forgot {counted(count, 'failed run')}. `simscreen run` makes again those that the study still needs.")
+    if study.definition.config.model.manual:
+        print("First correct or empty their cells in the sheets, those in manual/done/ too, or they fail again.")
+    else:
+        print("If you edited the model, and that changes no finished run, `simscreen keep-runs` keeps those in use.")
 
 
 def replay(failures: Path, number: int) -> None:
@@ -35,6 +51,7 @@ def replay(failures: Path, number: int) -> None:
     row = list(run["inputs"].values())
     model = load_model(replace(spec, names=list(run["inputs"])), scratch, keep_folders=True)
     (outcome,) = model.run(Chunk([row], [run["seed"]]))
+    outcome = FailureValues(content.get("failure_values", {})).applied_to(outcome)
     if outcome.error:
         raise SimscreenError(f"The model {outcome.error}.")
     print("This time the run succeeded:", outcome.outputs)

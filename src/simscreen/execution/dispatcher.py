@@ -1,6 +1,7 @@
 """Handing runs to workers, with retries."""
 
 import math
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -9,10 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simscreen.execution.backends import Backend
-from simscreen.execution.failures import Failure, RunsFailed
+from simscreen.execution.failures import Failure, RunsFailed, StopBatch
 from simscreen.inputs.factors import Factors
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Record, Run, RunId
 
 # Going on after a failure keeps the batch's other runs, and shows what the failures have in common.
@@ -30,6 +32,7 @@ class _Batch:
     optional: set[RunId]
     alone: deque[Run] = field(default_factory=deque)
     in_flight: dict[Future[list[Outcome]], list[Run]] = field(default_factory=dict)
+    started: dict[Future[list[Outcome]], float] = field(default_factory=dict)
     attempts: Counter[RunId] = field(default_factory=Counter)
     finished: list[Run] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
@@ -43,7 +46,8 @@ class _Batch:
 class Dispatcher:
     """Keeps every worker busy. Quick runs travel in chunks, sized by the time that runs have taken.
 
-    `tick` is called several times a second while runs are under way.
+    `tick` is called several times a second while runs are under way. Failed runs are recorded like the others. They
+    stop the batch unless it `tolerates_failures`, and always if no run can do better.
     """
 
     def __init__(
@@ -54,6 +58,8 @@ class Dispatcher:
         vectorized: bool = False,
         retries: int = 0,
         max_failures: int = MAX_FAILURES,
+        tolerates_failures: bool = False,
+        failure_values: FailureValues | None = None,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self._backend = backend
@@ -61,9 +67,13 @@ class Dispatcher:
         self._vectorized = vectorized
         self._retries = retries
         self._max_failures = max_failures
+        self._tolerates_failures = tolerates_failures
+        self._failure_values = failure_values or FailureValues()
         self._tick = tick
         self._as_matrix = vectorized and not (factors.labels or factors.integer.any())
         self._seconds_per_run = math.inf
+        self._series_values = 0
+        self._reach = _RUNS_PER_CHUNK
         self.retried = 0
 
     def spare(self, missing: int) -> int:
@@ -88,10 +98,14 @@ class Dispatcher:
             else:
                 size = self._chunk_size(len(batch.waiting), capacity - len(batch.in_flight))
                 chunk = [batch.waiting.popleft() for _ in range(size)]
-            batch.in_flight[self._backend.submit(self._packed(chunk))] = chunk
+            start = time.perf_counter()
+            future = self._backend.submit(self._packed(chunk))
+            batch.in_flight[future] = chunk
+            batch.started[future] = start
 
     def _collect(self, future: Future[list[Outcome]], batch: _Batch, record: Record) -> None:
         chunk = batch.in_flight.pop(future)
+        seconds = time.perf_counter() - batch.started.pop(future)
         try:
             outcomes = future.result()
         except ChunkFailed as error:
@@ -99,34 +113,48 @@ class Dispatcher:
                 batch.alone.extend(chunk)
                 return
             cause, error_output = error.args
-            outcomes = [Outcome({}, error=cause, error_output=error_output)]
+            outcomes = [Outcome({}, seconds, error=cause, error_output=error_output)]
         not_reached = chunk[len(outcomes) :]
         batch.waiting.extendleft(reversed(not_reached))
+        # A chunk ends at its first failure, and packing what lies beyond is wasted.
+        self._reach = min(2 * (len(outcomes) if not_reached else self._reach), _RUNS_PER_CHUNK)
         for run, outcome in zip(chunk, outcomes, strict=False):
-            if outcome.error is None:
-                record(run, outcome)
-                batch.finished.append(run)
-                self._seconds_per_run = outcome.seconds
-            elif run.id not in batch.optional:  # a run ahead is tried again if it is ever needed
-                self._retry_or_give_up(run, outcome, batch)
+            try:
+                self._settle(run, outcome, batch, record)
+            except StopBatch:
+                batch.stopping = True
 
-    def _retry_or_give_up(self, run: Run, outcome: Outcome, batch: _Batch) -> None:
+    def _settle(self, run: Run, outcome: Outcome, batch: _Batch, record: Record) -> None:
+        judged = self._failure_values.applied_to(outcome)
+        if outcome.outputs:
+            self._seconds_per_run = outcome.seconds
+        if outcome.series:
+            self._series_values = sum(series.length for series in outcome.series.values())
+        if judged.error is None:
+            batch.finished.append(run)
+            record(run, outcome)
+            return
+        if run.id in batch.optional and not self._tolerates_failures:
+            return  # a run ahead is tried again if it is ever needed
         batch.attempts[run.id] += 1
         if batch.attempts[run.id] <= self._retries and not outcome.hopeless:
             self.retried += 1
             batch.alone.append(run)
             return
-        batch.failures.append(Failure(run, outcome, batch.attempts[run.id]))
+        if outcome.hopeless or not self._tolerates_failures:
+            batch.failures.append(Failure(run, judged, batch.attempts[run.id]))
         if outcome.hopeless or len(batch.failures) >= self._max_failures:
             batch.stopping = True
+        if not outcome.hopeless:
+            record(run, outcome)
 
     def _chunk_size(self, waiting: int, free_workers: int) -> int:
         target_seconds = 0.5 if self._vectorized else 0.04
         fewest = 8 if self._vectorized else 1
         by_time = max(fewest, target_seconds / max(self._seconds_per_run, 1e-6))
-        by_memory = _VALUES_PER_CHUNK / len(self._factors)
+        by_memory = _VALUES_PER_CHUNK / (len(self._factors) + self._series_values)
         fair_share = math.ceil(waiting / free_workers)
-        return max(1, int(min(by_time, by_memory, _RUNS_PER_CHUNK, fair_share)))
+        return max(1, int(min(by_time, by_memory, self._reach, fair_share)))
 
     def _packed(self, runs: Sequence[Run]) -> Chunk:
         seeds = [run.seed for run in runs]

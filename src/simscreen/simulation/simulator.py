@@ -1,14 +1,20 @@
 """Behind the seam: decode, look up, run what is missing, record."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from simscreen.errors import SimscreenError
+from simscreen.execution.failures import Failure, RunsFailed, StopBatch, describe_run
 from simscreen.models.outcomes import Outcome
 from simscreen.runs.identity import Executor, PointKeys, Run, RunId
+from simscreen.runs.lengths import Lengths
 from simscreen.runs.table import STAGES, RunTable
+from simscreen.simulation.channels import as_channels, channel_count
+from simscreen.simulation.failure_count import FailureCount
 from simscreen.simulation.progress import Progress
-from simscreen.simulation.seam import Ahead, BudgetExhausted, History, Request, Simulator, Stream, View
+from simscreen.simulation.seam import Ahead, BudgetExhausted, History, Request, SeriesFound, Simulator, Stream, View
 from simscreen.simulation.seeds import DETERMINISTIC_SEED, common_seed, independent_seed
 
 _VALUES_PER_BLOCK = 2**20
@@ -30,10 +36,13 @@ class ModelSimulator(Simulator):
         *,
         seed: int,
         deterministic: bool,
+        tolerates_failures: bool = False,
         run_ahead: bool = False,
         progress: Progress | None = None,
     ) -> None:
         super().__init__(seed, deterministic)
+        self.tolerates_failures = tolerates_failures
+        self.failure_count = FailureCount(responses)
         self._table = table
         self._stage = stage
         self._factors = table.factors
@@ -42,28 +51,45 @@ class ModelSimulator(Simulator):
         self._run_ahead = run_ahead
         self._progress = progress or Progress()
         self._keys = PointKeys(table.factors)
-        self._outputs: dict[RunId, list[float]] = {}
+        self._used: dict[RunId, Outcome] = {}
+        self._unanswered: dict[RunId, Run] = {}
+        self._channels: dict[bytes, np.ndarray] = {}
+        self._lengths = Lengths(responses)
+        self._misfit: str | None = None
         self.seconds = 0.0
         self.simulated = 0
         self.batches = 0
         table.begin(stage)
+        for earlier in STAGES[: STAGES.index(stage)]:
+            for outcome in filter(None, map(table.find, table.used_by(earlier))):
+                self._lengths.conflict(outcome)
 
-    def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
-        asked = [list(self._runs_of(request)) for request in requests]
-        new = {run.id: run for runs in asked for run in runs if run.id not in self._outputs}
-        if len(new) > self.remaining:
-            raise BudgetExhausted
-        missing = [run for run in new.values() if not self._is_known(run.id)]
-        try:
-            if missing:
-                self._simulate(missing, self._runs_ahead(ahead, len(missing), new))
-        finally:  # a batch that was cut short still counts as far as it got
-            self._use([run_id for run_id in new if self._is_known(run_id)])
-        return [self._as_array(request, runs) for request, runs in zip(requests, asked, strict=True)]
+    @property
+    def series_lengths(self) -> dict[int, int]:
+        return {position: length for position, length in enumerate(self._all_lengths) if length > 1}
 
     @property
     def response_of_channel(self) -> np.ndarray:
-        return np.arange(len(self._responses))
+        return np.repeat(np.arange(len(self._responses)), [channel_count(length) for length in self._all_lengths])
+
+    @property
+    def _all_lengths(self) -> list[int]:
+        return [self._lengths.by_response.get(name, 1) for name in self._responses]
+
+    def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
+        return [
+            self._as_array(outcomes, request.replications.shape, request.view)
+            for request, outcomes in zip(requests, self._outcomes(requests, ahead), strict=True)
+        ]
+
+    def series(self, request: Request, response: int) -> np.ndarray:
+        (outcomes,) = self._outcomes([request])
+        name = self._responses[response]
+        values = np.empty((len(outcomes), self._all_lengths[response]))
+        for row, outcome in enumerate(outcomes):
+            series = outcome.series.get(name)
+            values[row] = np.frombuffer(series.values()) if series else outcome.outputs.get(name, math.nan)
+        return values.reshape(*request.replications.shape, values.shape[1])
 
     def history(self, view: View = View.RESPONSES) -> History:
         return self._runs_used_by(STAGES[: STAGES.index(self._stage)], view)
@@ -74,13 +100,57 @@ class ModelSimulator(Simulator):
     def _runs_used_by(self, stages: Sequence[str], view: View) -> History:
         rows = list(self._table.rows(stages))
         values = np.array([row.run.values for row in rows]).reshape(len(rows), len(self._factors))
-        outputs = [self._in_order(row.outcome) for row in rows]
         return History(
             points=self._factors.encode(values),
             seeds=np.array([row.run.seed for row in rows], dtype=int),
             stages=np.array([row.stage for row in rows], dtype=str),
-            outputs=np.array(outputs).reshape(len(rows), len(self._responses)),
+            outputs=self._as_array([row.outcome for row in rows], (len(rows),), view),
         )
+
+    def _outcomes(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[list[Outcome]]:
+        asked = [list(self._runs_of(request)) for request in requests]
+        new = {run.id: run for runs in asked for run in runs if run.id not in self._used}
+        if len(new) > self.remaining:
+            raise BudgetExhausted
+        series_before = self.series_lengths
+        try:
+            self._obtain(new, ahead)
+        finally:  # a batch that was cut short still counts as far as it got
+            self._use([run_id for run_id in new if run_id not in self._unanswered])
+        # The check of the noise comes first, and goes the same way for a number and for a series.
+        if self.series_lengths != series_before and self._stage != STAGES[0]:
+            raise SeriesFound
+        return [[self._used[run.id] for run in runs] for runs in asked]
+
+    def _obtain(self, new: dict[RunId, Run], ahead: Ahead | None) -> None:
+        self._unanswered = dict(new)
+        for run in new.values():
+            if self._is_known(run.id):
+                self._answered(run)
+        # Runs that were under way when a batch was stopped may show that it can go on after all.
+        while self._unanswered and not self._must_stop:
+            missing = list(self._unanswered.values())
+            self._simulate(missing, self._runs_ahead(ahead, len(missing), new))
+        if self._misfit:
+            raise SimscreenError(self._misfit)
+        if self._must_stop:
+            assert self.failure_count.first
+            first = Failure(*self.failure_count.first, attempts=1)
+            raise RunsFailed([first], [], self._factors, self.failure_count.summary)
+
+    @property
+    def _must_stop(self) -> bool:
+        # Only screening samples the whole box. The other stages look at chosen places, which may fail alone.
+        return self._misfit is not None or (self._stage == "screening" and self.failure_count.nearly_all)
+
+    def _answered(self, run: Run) -> None:
+        del self._unanswered[run.id]
+        outcome = self._table.find(run.id)
+        assert outcome is not None
+        if self.tolerates_failures:
+            self.failure_count.add(run, outcome)
+        if (conflict := self._lengths.conflict(outcome)) and not self._misfit:
+            self._misfit = f"The model gave {conflict}.\n{describe_run(run, self._factors)}"
 
     def _simulate(self, needed: list[Run], optional: list[Run]) -> None:
         self.batches += 1
@@ -90,29 +160,53 @@ class ModelSimulator(Simulator):
             self._table.storage.end_batch()
 
     def _record(self, run: Run, outcome: Outcome) -> None:
+        earlier = self._table.find(run.id) if outcome.error else None
+        if earlier:  # made again for a further response, it must not lose those that it had
+            series = {**earlier.series, **outcome.series}
+            outcome = outcome._replace(outputs=earlier.outputs | outcome.outputs, series=series)
         self._table.record(run, outcome)
         self.simulated += 1
         self._progress.advance()
+        if run.id in self._unanswered and self._is_known(run.id):
+            self._answered(run)
+            if self._must_stop:
+                raise StopBatch
 
     def _use(self, runs: list[RunId]) -> None:
         for run_id in runs:
             outcome = self._table.find(run_id)
             assert outcome is not None
-            self._outputs[run_id] = self._in_order(outcome)
+            self._used[run_id] = outcome
             self.seconds += outcome.seconds
         self._table.note_use(self._stage, runs)
-        self.runs = len(self._outputs)
+        self.runs = len(self._used)
 
-    def _in_order(self, outcome: Outcome) -> list[float]:
-        return [outcome.outputs[name] for name in self._responses]
+    def _as_array(self, outcomes: list[Outcome], shape: tuple[int, ...], view: View) -> np.ndarray:
+        numbers = [[outcome.outputs.get(name, math.nan) for name in self._responses] for outcome in outcomes]
+        outputs = np.array(numbers).reshape(len(outcomes), len(self._responses))
+        if view is View.CHANNELS and self.series_lengths:
+            outputs = self._spread_over_channels(outputs, outcomes)
+        return outputs.reshape(*shape, outputs.shape[1])
 
-    def _as_array(self, request: Request, runs: list[Run]) -> np.ndarray:
-        outputs = np.array([self._outputs[run.id] for run in runs])
-        return outputs.reshape(*request.replications.shape, len(self._responses))
+    def _spread_over_channels(self, means: np.ndarray, outcomes: list[Outcome]) -> np.ndarray:
+        response_of_channel = self.response_of_channel
+        channels = means[:, response_of_channel]
+        for position in self.series_lengths:
+            columns = np.flatnonzero(response_of_channel == position)
+            for row, outcome in enumerate(outcomes):
+                if series := outcome.series.get(self._responses[position]):
+                    if series.digest not in self._channels:
+                        self._channels[series.digest] = as_channels(np.frombuffer(series.values()))
+                    channels[row, columns] = self._channels[series.digest]
+        return channels
 
     def _is_known(self, run: RunId) -> bool:
+        """Unless failures are tolerated, a failed run is tried again."""
         outcome = self._table.find(run)
-        return outcome is not None and all(name in outcome.outputs for name in self._responses)
+        return outcome is not None and all(
+            name in outcome.outputs or (self.tolerates_failures and outcome.has_failed(name))
+            for name in self._responses
+        )
 
     def _runs_ahead(self, ahead: Ahead | None, missing: int, asked: dict[RunId, Run]) -> list[Run]:
         # Under a budget, every run paid for must be one that counts.

@@ -8,6 +8,7 @@ from pathlib import Path
 from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.execution.failures import RunsFailed
+from simscreen.study.session import failure_values_of
 from simscreen.wording import counted
 
 
@@ -24,12 +25,26 @@ def save_for_replay(error: RunsFailed, definition: Definition, runs: Path, stage
         }
         for failure in error.failures
     ]
-    write_json(path, {"model": asdict(definition.model_spec), "failures": failures})
+    codes = failure_values_of(definition).by_response
+    write_json(path, {"model": asdict(definition.model_spec), "failure_values": codes, "failures": failures})
     command = shlex.join([sys.executable, "-m", "simscreen", "replay", str(path)])
-    return (
-        f"Every finished run is stored; the {counted(len(failures), 'failed run')} will be tried again next time. "
-        f"To repeat the one above:\n  {command}"
-    )
+    again = "" if error.headline else f"; the {counted(len(failures), 'failed run')} will be tried again next time"
+    return f"Every finished run is stored{again}. To repeat the one above:\n  {command}"
+
+
+def remedy(error: RunsFailed, definition: Definition) -> str:
+    """A line on what `on_failure` can do here, if anything."""
+    if error.headline:
+        config = shlex.join(map(str, definition.config_files[-1:])) or "CONFIG"
+        retry = "`study.retry_failed()`" if definition.given_model else f"`simscreen retry-failed {config}`"
+        return (
+            "Too few runs finish for `on_failure: continue` to go on. Narrow the bounds, or mend the model. If the "
+            f"cause lay outside the model's files, {retry} has the failed runs made again.\n"
+        )
+    if any(failure.outcome.hopeless for failure in error.failures):
+        return "This is a mistake in the study rather than a run that failed, so it stops whatever `on_failure` says.\n"
+    key = '`on_failure="continue"`' if definition.given_model else "`on_failure: continue`"
+    return f"If some runs are bound to fail, {key} goes on with the others, and finds the factors that decide it.\n"
 
 
 def how_to_go_on(finished: int) -> str:

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from simscreen.study.ask_tell import NoExecutor, RunsWanted
 from simscreen.study.layout import COST, MANIFEST, OUTPUTS, ResultsFolder
 from simscreen.study.reporting import package_versions, write_report
 from simscreen.study.results import Results
+from simscreen.study.session import failure_values_of
 from simscreen.study.study import Study
 from simscreen.wording import counted
 
@@ -146,7 +148,20 @@ def _compared_with_fresh_run(run: StoredRun, place: str, definition: Definition,
         (fresh,) = pool.submit(Chunk([row], [run.seed])).result()
     except ChunkFailed as error:
         fresh = Outcome({}, error=error.args[0])
-    if fresh.error:
+    failure_values = failure_values_of(definition)
+    fresh = failure_values.applied_to(fresh)
+    stored = failure_values.applied_to(run.outcome)
+    if fresh.hopeless or any(fresh.has_failed(name) for name in definition.responses if name in stored.outputs):
         return [f"{place}: the model {fresh.error}"]
-    stored = {name: run.outputs[name] for name in definition.responses if name in run.outputs}
-    return list(_differences(stored, fresh.outputs, place))
+    return [text for name in definition.responses for text in _changes(stored, fresh, name, f"{place}: {name}")]
+
+
+def _changes(stored: Outcome, fresh: Outcome, response: str, place: str) -> Iterator[str]:
+    if stored.has_failed(response) and response in fresh.outputs:
+        yield f"{place}: had failed, and now finishes"
+    elif response in stored.series and response in fresh.series:
+        before = stored.series[response].values().tolist()
+        after = fresh.series[response].values().tolist()
+        yield from islice(_differences(before, after, place), 1)
+    elif response in stored.outputs:
+        yield from _differences(stored.outputs[response], fresh.outputs.get(response), place)

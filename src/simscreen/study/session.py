@@ -16,6 +16,7 @@ from simscreen.execution.manual import ManualExecutor, SheetLayout
 from simscreen.models.model import Model
 from simscreen.models.model_files import ModelFiles
 from simscreen.runs import model_versions
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Executor, Record, Run
 from simscreen.runs.storage import COMMIT_SECONDS, Storage
 from simscreen.runs.store import Store
@@ -70,9 +71,10 @@ def open_session(
     storage = table.storage
     with ExitStack() as stack:
         callers_threads = stack.enter_context(one_thread())
-        workers = _OnDemand(lambda: _start_dispatcher(definition, storage, cores, stack), callers_threads)
+        workers = _OnDemand(lambda: _start_dispatcher(definition, table, cores, stack), callers_threads)
         if storage:
             store = stack.enter_context(storage.writing(stage))
+            table.failure_values.write(storage.folder)
             if definition.config.model.manual:
                 sheets = _collect_sheets(definition, storage, stage, store)
                 executor = executor or sheets
@@ -85,10 +87,27 @@ def open_session(
             executor or workers,
             seed=definition.config.seed,
             deterministic=definition.deterministic,
+            tolerates_failures=tolerates_failures(definition),
             run_ahead=by_hand if execution.run_ahead is None else execution.run_ahead,
             progress=stack.enter_context(closing(progress or Progress())),
         )
         yield Session(simulator, workers)
+
+
+def tolerates_failures(definition: Definition) -> bool:
+    return definition.config.on_failure == "continue"
+
+
+def failure_values_of(definition: Definition) -> FailureValues:
+    responses = definition.config.responses
+    return FailureValues({name: keys.failure_values for name, keys in responses.items() if keys.failure_values})
+
+
+def _retries(definition: Definition) -> int:
+    """Where failures are expected, a second attempt at each is a waste, unless the user asks for it."""
+    execution = definition.config.execution
+    is_default = "retries" not in execution.model_fields_set
+    return 0 if is_default and tolerates_failures(definition) else execution.retries
 
 
 def _collect_sheets(definition: Definition, storage: Storage, stage: str, store: Store) -> ManualExecutor:
@@ -110,7 +129,8 @@ def _note_model_version(definition: Definition, storage: Storage, store: Store) 
         )
 
 
-def _start_dispatcher(definition: Definition, storage: Storage | None, cores: int, stack: ExitStack) -> Dispatcher:
+def _start_dispatcher(definition: Definition, table: RunTable, cores: int, stack: ExitStack) -> Dispatcher:
+    storage = table.storage
     if storage and definition.given_model:
         stack.enter_context(_unedited_function(definition, storage))
     backend = stack.enter_context(closing(_start_backend(definition, cores)))
@@ -125,7 +145,9 @@ def _start_dispatcher(definition: Definition, storage: Storage | None, cores: in
         backend,
         definition.factors,
         vectorized=definition.config.model.vectorized,
-        retries=definition.config.execution.retries,
+        retries=_retries(definition),
+        tolerates_failures=tolerates_failures(definition),
+        failure_values=table.failure_values,
         # Whoever runs the model in their own process is there to see the first failure.
         max_failures=1 if isinstance(backend, InProcess) else MAX_FAILURES,
         tick=tick,
