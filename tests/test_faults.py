@@ -2,6 +2,7 @@ import os
 import shlex
 import signal
 import subprocess
+from collections import Counter
 
 import pytest
 from helpers import (
@@ -40,9 +41,9 @@ def test_a_failing_run_is_retried_then_stops_the_stage_and_keeps_the_rest(tmp_pa
     (tmp_path / "broken").touch()
     with pytest.raises(SimscreenError, match=message) as caught:
         run_stages(config, cores=2)
-    for part in ("failed 2 times", "Seed: ", "Inputs: x1=1.0", "2 runs failed", "replay"):
+    for part in ("failed 2 times", "Seed: ", "Inputs: x1=1.0", "2 runs failed", "replay", "on_failure"):
         assert part in str(caught.value)
-    assert len(stored(tmp_path / "results/s")) == 20 + 2
+    assert Counter(run.outcome.error is None for run in stored(tmp_path / "results/s")) == {True: 20 + 2, False: 2}
     (tmp_path / "broken").unlink()
     assert summary(run_stages(config, "screening"), "screening")["important"] == ["x3", "x7"]
 

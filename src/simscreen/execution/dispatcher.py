@@ -16,6 +16,7 @@ from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Record, Run, RunId
+from simscreen.runs.model_inputs import input_row
 
 # Going on after a failure keeps the batch's other runs, and shows what the failures have in common.
 MAX_FAILURES = 8
@@ -70,7 +71,7 @@ class Dispatcher:
         self._tolerates_failures = tolerates_failures
         self._failure_values = failure_values or FailureValues()
         self._tick = tick
-        self._as_matrix = vectorized and not (factors.labels or factors.integer.any())
+        self._as_matrix = vectorized and not (factors.labels or factors.integer.any() or factors.constants)
         self._seconds_per_run = math.inf
         self._series_values = 0
         self._reach = _RUNS_PER_CHUNK
@@ -160,4 +161,4 @@ class Dispatcher:
         seeds = [run.seed for run in runs]
         if self._as_matrix:
             return Chunk(np.stack([run.values for run in runs]), seeds)
-        return Chunk([self._factors.typed(run.values) for run in runs], seeds)
+        return Chunk([input_row(self._factors, run.values) for run in runs], seeds)

@@ -13,6 +13,7 @@ from simscreen.execution.sheet_reader import SheetReader
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
 from simscreen.runs.identity import Record, Run
+from simscreen.runs.model_inputs import input_names, input_row
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.store import Store
 from simscreen.wording import counted, listing
@@ -45,7 +46,7 @@ class ManualExecutor:
         self._new_sheet = new_sheet(results, stage)
         self._sheets = sheets_of(results, stage)
         self._current_sheets = [path for path in self._sheets if not is_done(path)]
-        self._titles = unique_titles(["run", "seed"], layout.factors.names, layout.responses)
+        self._titles = unique_titles(["run", "seed"], input_names(layout.factors), layout.responses)
         self._response_titles = dict(zip(layout.responses, self._titles[-len(layout.responses) :], strict=True))
         self._listed: set[str] = set()
         self._answers: dict[str, dict[str, float]] = {}
@@ -109,4 +110,4 @@ class ManualExecutor:
 
     def _as_row(self, name: str, run: Run) -> list[object]:
         given = self._answers.get(name, {})
-        return [name, run.seed, *self._layout.factors.typed(run.values), *map(given.get, self._response_titles)]
+        return [name, run.seed, *input_row(self._layout.factors, run.values), *map(given.get, self._response_titles)]

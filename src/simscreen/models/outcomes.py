@@ -114,6 +114,8 @@ def outcome_of(result: Any, responses: Sequence[str], seconds: float = 0.0) -> O
 
 def _as_values(value: Any, name: str) -> list[float]:
     """A number gives a list of one."""
+    if isinstance(value, RunFailed):  # a program gave its other responses, but not this one
+        raise value
     if (number := _as_number(value)) is not None:
         return [number]
     if not isinstance(value, Sized) or isinstance(value, str | bytes | Mapping | Set) or getattr(value, "ndim", 1) == 0:

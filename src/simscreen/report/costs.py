@@ -13,6 +13,8 @@ class Cost:
         The runs that the stage used, and the simulator's time on them.
     new_runs, wall_seconds
         The runs that were not yet stored when the stage last ran, and the time that it then took.
+    failed
+        The runs that failed for some response, among those that this stage was the first to use.
     fingerprint, digests
         Hashes of the model, and by stage of all that the stage depends on.
     """
@@ -24,3 +26,4 @@ class Cost:
     fingerprint: str = ""
     digests: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    failed: int = 0

@@ -67,14 +67,15 @@ class _Layout:
     @classmethod
     def of(cls, factors: Factors) -> "_Layout":
         levels = [factors.low, factors.decode(factors.centre[None])[0], factors.high]
-        return cls(
-            {
-                "names": factors.names,
-                "levels": [level.tolist() for level in levels],
-                "integers": np.flatnonzero(factors.integer).tolist(),
-                "labels": list(factors.labels.items()),
-            }
-        )
+        content: dict[str, Any] = {
+            "names": factors.names,
+            "levels": [level.tolist() for level in levels],
+            "integers": np.flatnonzero(factors.integer).tolist(),
+            "labels": list(factors.labels.items()),
+        }
+        if factors.constants:
+            content["constants"] = dict(factors.constants)
+        return cls(content)
 
     def pack(self, values: np.ndarray) -> bytes:
         codes = np.full(len(values), 3, dtype=np.uint8)
@@ -94,12 +95,13 @@ class _Layout:
             row[position] = int(row[position])
         for position, labels in self.content["labels"]:
             row[position] = labels[int(row[position])]
-        return dict(zip(self.content["names"], row, strict=True))
+        return {**dict(zip(self.content["names"], row, strict=True)), **self.content.get("constants", {})}
 
 
 def _as_numbers(inputs: dict[str, Any], factors: Factors) -> np.ndarray | None:
     """None for a point of another factor table."""
-    if inputs.keys() != factors.index.keys():
+    others = {name: value for name, value in inputs.items() if name not in factors.index}
+    if others != dict(factors.constants) or len(inputs) != len(factors) + len(others):
         return None
     row = [inputs[name] for name in factors.names]
     try:

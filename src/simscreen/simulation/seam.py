@@ -156,6 +156,10 @@ class Simulator(ABC):
         """What this stage has run so far; None where no table of runs is kept."""
         return None
 
+    def own_outputs(self) -> np.ndarray | None:
+        """The outputs of `own_runs` alone, which are cheap however many factors there are."""
+        return None
+
     @abstractmethod
     def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:
         """Run the requests as one batch.

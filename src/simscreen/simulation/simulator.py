@@ -97,6 +97,16 @@ class ModelSimulator(Simulator):
     def own_runs(self, view: View = View.RESPONSES) -> History:
         return self._runs_used_by([self._stage], view)
 
+    def own_outputs(self) -> np.ndarray:
+        return self._as_array(list(self._used.values()), (len(self._used),), View.RESPONSES)
+
+    @property
+    def failed(self) -> int:
+        """The runs that lack a response, among those that no earlier stage used."""
+        earlier = {run for stage in STAGES[: STAGES.index(self._stage)] for run in self._table.used_by(stage)}
+        outcomes = (outcome for run, outcome in self._used.items() if outcome.error and run not in earlier)
+        return sum(any(map(outcome.has_failed, self._responses)) for outcome in outcomes)
+
     def _runs_used_by(self, stages: Sequence[str], view: View) -> History:
         rows = list(self._table.rows(stages))
         values = np.array([row.run.values for row in rows]).reshape(len(rows), len(self._factors))

@@ -1,7 +1,7 @@
 """Runs as DataFrames, for a caller who runs the simulator: which rows are wanted, and which runs the told rows are."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome, RunFailed, outcome_of
 from simscreen.runs.identity import Record, Run, RunId
 from simscreen.runs.lengths import Lengths
+from simscreen.runs.model_inputs import input_names, input_row
 from simscreen.runs.run_folder import unique_titles
 from simscreen.runs.table import Row, RunTable
 from simscreen.wording import did_you_mean
@@ -55,20 +56,21 @@ class ToldRow:
 
 
 class RunFrames:
-    """A frame has a column per factor, `seed`, and once the runs are made a column per response."""
+    """A frame has a column per factor and constant, `seed`, and once the runs are made a column per response."""
 
     def __init__(self, factors: Factors, responses: list[str]) -> None:
         self._factors = factors
         self._responses = responses
-        titles = unique_titles(["seed"], factors.names, responses)
+        titles = unique_titles(["seed"], input_names(factors), responses)
         self._factor_titles = titles[1 : 1 + len(factors)]
-        self._response_titles = titles[1 + len(factors) :]
+        self._constant_titles = titles[1 + len(factors) : -len(responses)]
+        self._response_titles = titles[-len(responses) :]
 
     def of_runs(self, runs: Sequence[Run]) -> "pd.DataFrame":
         import pandas as pd
 
-        rows = [[*self._factors.typed(run.values), run.seed] for run in runs]
-        return pd.DataFrame(rows, columns=[*self._factor_titles, "seed"])
+        rows = [[*input_row(self._factors, run.values), run.seed] for run in runs]
+        return pd.DataFrame(rows, columns=[*self._factor_titles, *self._constant_titles, "seed"])
 
     def of_rows(self, rows: Sequence[Row]) -> "pd.DataFrame":
         frame = self.of_runs([row.run for row in rows])
@@ -81,7 +83,7 @@ class RunFrames:
         inputs = frame[self._factor_titles].to_numpy(dtype=object)
         outputs = frame[self._response_titles].to_numpy(dtype=object)
         rows = []
-        problems = []
+        problems = list(self._changed_constants(frame))
         for label, seed, settings, results in zip(frame.index, frame["seed"], inputs, outputs, strict=True):
             place = f"tell(): row {label}"
             try:
@@ -93,6 +95,14 @@ class RunFrames:
                 rows.append(ToldRow(place, _as_number(seed), self._as_values(settings), outcome, is_unreadable))
         refuse(problems)
         return rows
+
+    def _changed_constants(self, frame: "pd.DataFrame") -> Iterator[str]:
+        """A constant's column may be left out. With another value in it, the row is another run."""
+        for title, constant in zip(self._constant_titles, self._factors.constants.values(), strict=True):
+            for label, cell in frame[title].items() if title in frame else ():
+                is_close = math.isclose(_as_number(cell), _as_number(constant), rel_tol=_SHARE_OF_RANGE)
+                if not is_close and math.isnan(_level_of(cell, [constant])):
+                    yield f"tell(): row {label}: has {title} = {cell}, but that is a constant at {constant}."
 
     def _with_all_columns(self, told: Any) -> "pd.DataFrame":
         import pandas as pd

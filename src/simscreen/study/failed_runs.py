@@ -8,6 +8,7 @@ from pathlib import Path
 from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.execution.failures import RunsFailed
+from simscreen.runs.model_inputs import input_names, input_row
 from simscreen.study.session import failure_values_of
 from simscreen.wording import counted
 
@@ -18,7 +19,7 @@ def save_for_replay(error: RunsFailed, definition: Definition, runs: Path, stage
     factors = definition.factors
     failures = [
         {
-            "inputs": dict(zip(factors.names, factors.typed(failure.run.values), strict=True)),
+            "inputs": dict(zip(input_names(factors), input_row(factors, failure.run.values), strict=True)),
             "seed": failure.run.seed,
             "error": failure.outcome.error,
             "error_output": failure.outcome.error_output,

@@ -22,6 +22,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
+from simscreen.runs.model_inputs import input_names
 from simscreen.runs.store import StoredRun
 from simscreen.study.archive import unpack
 from simscreen.study.ask_tell import NoExecutor, RunsWanted
@@ -137,13 +138,14 @@ def _resimulate(definition: Definition, count: int, outcome: Reproduction) -> No
 def _runs_of(definition: Definition, runs_folder: Path) -> Iterator[tuple[str, StoredRun]]:
     """The stored runs of this version of the model and of this factor table."""
     same_model = model_versions.equivalent_fingerprints(runs_folder, definition.fingerprint)
+    names = set(input_names(definition.factors))
     for stage, run in run_folder.all_runs(runs_folder):
-        if run.fingerprint in same_model and run.inputs.keys() == definition.factors.index.keys():
+        if run.fingerprint in same_model and run.inputs.keys() == names:
             yield stage, run
 
 
 def _compared_with_fresh_run(run: StoredRun, place: str, definition: Definition, pool: LocalPool) -> list[str]:
-    row = [run.inputs[name] for name in definition.factors.names]
+    row = [run.inputs[name] for name in input_names(definition.factors)]
     try:
         (fresh,) = pool.submit(Chunk([row], [run.seed])).result()
     except ChunkFailed as error:

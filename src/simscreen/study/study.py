@@ -300,7 +300,7 @@ class Study:
 
     def _cost(self, stage: str, session: Session, wall_seconds: float) -> Cost:
         simulator = session.simulator
-        cost = Cost(simulator.runs, simulator.simulated, simulator.seconds, wall_seconds)
+        cost = Cost(simulator.runs, simulator.simulated, simulator.seconds, wall_seconds, failed=simulator.failed)
         if stage == "screening":
             cost.warnings.extend(simulator.failure_count.warnings())
         if session.retried:
