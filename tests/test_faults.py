@@ -51,9 +51,7 @@ def test_a_failing_run_is_retried_then_stops_the_stage_and_keeps_the_rest(tmp_pa
 def test_the_message_names_shared_settings_and_a_command_that_repeats_the_run(tmp_path):
     body = f"assert not (x['x5'] > 0 > x['x9']), 'no room'\n{LINEAR}"
     config = write_study(tmp_path, body, screening={"method": "sparse"})
-    with pytest.raises(
-        SimscreenError, match=r"most telling first: x5=1.0 .*, x9=-1.0|most telling first: x9=-1.0 .*, x5=1.0"
-    ) as caught:
+    with pytest.raises(SimscreenError, match=r"most telling first: (x5=1.0, x9=-1.0|x9=-1.0, x5=1.0)\.\n") as caught:
         run_stages(config)
     assert "no room" in finish(shlex.split(str(caught.value).splitlines()[-1]), ok=False)
 
