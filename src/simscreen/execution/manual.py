@@ -8,10 +8,11 @@ import numpy as np
 
 from simscreen.artifacts import write_csv
 from simscreen.errors import SimscreenError, refuse
-from simscreen.execution.sheet_files import is_done, new_sheet, set_aside, sheets_of
+from simscreen.execution.sheet_files import is_done, new_sheet, series_folder, set_aside, sheets_of
 from simscreen.execution.sheet_reader import SheetReader
+from simscreen.execution.sheet_results import Answer, ResultReader, joined
 from simscreen.inputs.factors import Factors
-from simscreen.models.outcomes import Outcome
+from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Record, Run
 from simscreen.runs.model_inputs import input_names, input_row
 from simscreen.runs.run_folder import unique_titles
@@ -34,6 +35,8 @@ class SheetLayout:
     responses: list[str]
     deterministic: bool
     encoding: str | None
+    tolerates_failures: bool
+    failure_values: FailureValues
 
 
 class ManualExecutor:
@@ -49,19 +52,22 @@ class ManualExecutor:
         self._titles = unique_titles(["run", "seed"], input_names(layout.factors), layout.responses)
         self._response_titles = dict(zip(layout.responses, self._titles[-len(layout.responses) :], strict=True))
         self._listed: set[str] = set()
-        self._answers: dict[str, dict[str, float]] = {}
+        self._answers: dict[str, dict[str, Answer]] = {}
+        self._series_folder = series_folder(results)
 
     def collect(self) -> None:
         """Store every row that has all its responses. Earlier sheets are read again, for corrections."""
         requests = {name: inputs for name, (_, inputs) in self._store.requests().items()}
-        reader = SheetReader(requests, self._response_titles, self._layout.encoding)
+        layout = self._layout
+        results = ResultReader(self._series_folder, layout.encoding, layout.tolerates_failures, layout.failure_values)
+        reader = SheetReader(requests, self._response_titles, layout.encoding, results)
         for path in self._sheets:
             reader.read(path)
         refuse(reader.problems)
         self._listed = reader.listed
         self._answers = reader.answers
         complete = {name: row for name, row in self._answers.items() if len(row) == len(self._response_titles)}
-        self._store.answer_requests({name: Outcome(row) for name, row in complete.items()})
+        self._store.answer_requests({name: joined(row) for name, row in complete.items()})
 
     def spare(self, missing: int) -> int:
         return max(missing, _FEWEST_OPTIONAL_ROWS)
@@ -84,13 +90,19 @@ class ManualExecutor:
             f"Run the simulator at each row's {what}, fill in {listing(self._response_titles.values())}, save the "
             "file, and run the same command again. You may fill in some rows now and the rest later."
         )
+        if self._layout.tolerates_failures:
+            yield "For a response that the run did not give, write: failed"
         if optional:
             yield f"The last {counted(optional, 'row')} are optional: they may save you a round."
 
     def _doubts(self) -> Iterator[str]:
         """One mistyped value looks like noise, and would cost the person many more runs."""
         for response in self._response_titles:
-            given = {name: row[response] for name, row in self._answers.items() if response in row}
+            judge = self._layout.failure_values.applied_to
+            outputs = {
+                name: judge(row[response].outcome).outputs for name, row in self._answers.items() if response in row
+            }
+            given = {name: finished[response] for name, finished in outputs.items() if finished}
             if len(given) <= 10:
                 continue
             low, high = np.quantile(list(given.values()), [0.1, 0.9])
@@ -109,5 +121,5 @@ class ManualExecutor:
         self._current_sheets = [self._new_sheet]
 
     def _as_row(self, name: str, run: Run) -> list[object]:
-        given = self._answers.get(name, {})
+        given = {response: answer.cell for response, answer in self._answers.get(name, {}).items()}
         return [name, run.seed, *input_row(self._layout.factors, run.values), *map(given.get, self._response_titles)]

@@ -16,6 +16,11 @@ def sheets_of(results: Path, stage: str) -> list[Path]:
     return [path for path in itertools.chain(*found) if path.suffix.lower() in _SUFFIXES]
 
 
+def series_folder(results: Path) -> Path:
+    """Where the files lie that the sheets name for series."""
+    return results / "manual" / "series"
+
+
 def is_done(sheet: Path) -> bool:
     return sheet.parent.name == "done"
 

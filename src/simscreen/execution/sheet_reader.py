@@ -6,6 +6,7 @@ from pathlib import Path
 
 from simscreen.artifacts import from_cell
 from simscreen.execution.sheet_files import is_done
+from simscreen.execution.sheet_results import Answer, ResultReader
 from simscreen.inputs.factors import Value
 from simscreen.inputs.numbers import Cell, NumberReader, readings
 from simscreen.inputs.tables import as_text, read_table
@@ -41,12 +42,17 @@ class SheetReader:
     """
 
     def __init__(
-        self, requests: Mapping[str, Mapping[str, Value]], response_titles: Mapping[str, str], encoding: str | None
+        self,
+        requests: Mapping[str, Mapping[str, Value]],
+        response_titles: Mapping[str, str],
+        encoding: str | None,
+        results: ResultReader,
     ) -> None:
         self._requests = requests
         self._response_titles = response_titles
         self._encoding = encoding
-        self.answers: dict[str, dict[str, float]] = {}
+        self._results = results
+        self.answers: dict[str, dict[str, Answer]] = {}
         self.listed: set[str] = set()
         self.problems: list[str] = []
 
@@ -95,8 +101,8 @@ class SheetReader:
             if cell == "":
                 continue
             try:
-                number = numbers.read(cell)
-                if self.answers.setdefault(name, {}).setdefault(response, number) != number:
+                answer = self._results.read(cell, response, numbers)
+                if self.answers.setdefault(name, {}).setdefault(response, answer).outcome != answer.outcome:
                     raise ValueError("was given another value in another row or sheet")
             except ValueError as error:
                 self.problems.append(f"{place}: {response} {error}. Correct it, or leave it empty.")

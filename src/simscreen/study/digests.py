@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simscreen.config.definition import Definition
-from simscreen.execution.sheet_files import sheets_of
+from simscreen.execution.sheet_files import series_folder, sheets_of
 from simscreen.models.model_files import file_hash
 
 
@@ -38,6 +38,9 @@ def stage_digests(definition: Definition, results: Path) -> dict[str, str]:
         "postscreen": [config["postscreen"], of_responses("goal", "at_least", "at_most")],
     }
     running = hashlib.sha256()
+    if definition.config.model.manual:
+        for path in sorted(filter(Path.is_file, series_folder(results).glob("*"))):
+            running.update(f"{path.name}{file_hash(path)}".encode())
     digests = {}
     for stage, content in inputs.items():
         sheets = sheets_of(results, stage) if definition.config.model.manual else []

@@ -111,7 +111,14 @@ def _retries(definition: Definition) -> int:
 
 
 def _collect_sheets(definition: Definition, storage: Storage, stage: str, store: Store) -> ManualExecutor:
-    layout = SheetLayout(definition.factors, definition.responses, definition.deterministic, definition.config.encoding)
+    layout = SheetLayout(
+        definition.factors,
+        definition.responses,
+        definition.deterministic,
+        definition.config.encoding,
+        tolerates_failures(definition),
+        failure_values_of(definition),
+    )
     sheets = ManualExecutor(layout, storage.folder.parent, stage, store, storage.fingerprint)
     sheets.collect()
     return sheets
