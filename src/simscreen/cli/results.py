@@ -1,6 +1,5 @@
 """The commands that read results: `predict`, `export` and `reproduce`."""
 
-import io
 import itertools
 import sys
 import warnings
@@ -9,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simscreen.artifacts import stream_csv, write_bytes
+from simscreen.artifacts import stream_csv
 from simscreen.config.config_file import read_config
 from simscreen.errors import SimscreenError
 from simscreen.runs.run_folder import export_csv, store_paths, unique_titles
@@ -27,9 +26,18 @@ def _opened(output: Path | None) -> Iterator[Any]:
     if output is None:
         yield sys.stdout
     else:
-        text = io.StringIO()
-        yield text
-        write_bytes(output, text.getvalue().encode())
+        # An export of series may be larger than the memory. Readers still never see a part of it.
+        partial = output.with_name(f".{output.name}.partial")
+        try:
+            output.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                yield file
+            partial.replace(output)
+        except OSError as error:
+            raise SimscreenError(f"{output}: cannot be written: {error.strerror}.") from None
+        finally:
+            if partial.exists():
+                partial.unlink()
 
 
 def predict(results: Path, table: Path, output: Path | None) -> None:
