@@ -100,6 +100,12 @@ def test_a_wrong_name_still_stops():
         outputs_of(study_of(lambda x, seed: {"z": 1}))
 
 
+def test_a_response_that_other_runs_gave_may_be_left_out():
+    assert not FAILING[0]
+    outputs, _ = outputs_of(study_of(lambda x, seed: {"b": 2} if x["x1"] > 0.5 else {"a": 1, "b": 2}, ["a", "b"]))
+    assert np.array_equal(np.isnan(outputs), np.column_stack([FAILING, np.zeros(30)]))
+
+
 def test_going_on_after_a_stop_does_not_pay_for_the_failure_again(tmp_path):
     with pytest.raises(SimscreenError, match="diverged"):
         outputs_of(study_of(raising, folder=tmp_path, on_failure="stop"))

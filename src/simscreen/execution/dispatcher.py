@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
@@ -61,6 +61,7 @@ class Dispatcher:
         max_failures: int = MAX_FAILURES,
         tolerates_failures: bool = False,
         failure_values: FailureValues | None = None,
+        responses_seen: Iterable[str] = (),
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self._backend = backend
@@ -70,6 +71,7 @@ class Dispatcher:
         self._max_failures = max_failures
         self._tolerates_failures = tolerates_failures
         self._failure_values = failure_values or FailureValues()
+        self._responses_seen = set(responses_seen)
         self._tick = tick
         self._as_matrix = vectorized and not (factors.labels or factors.integer.any() or factors.constants)
         self._seconds_per_run = math.inf
@@ -126,6 +128,10 @@ class Dispatcher:
                 batch.stopping = True
 
     def _settle(self, run: Run, outcome: Outcome, batch: _Batch, record: Record) -> None:
+        if self._tolerates_failures:
+            self._responses_seen.update(outcome.outputs)
+            if outcome.absent and self._responses_seen.issuperset(outcome.absent):
+                outcome = outcome._replace(hopeless=False)
         judged = self._failure_values.applied_to(outcome)
         if outcome.outputs:
             self._seconds_per_run = outcome.seconds

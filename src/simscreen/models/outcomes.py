@@ -16,7 +16,8 @@ class Outcome(NamedTuple):
     """`error` completes the sentence 'The model ...'. `hopeless` means that no other run can do better.
 
     A response in `series` has its mean in `outputs`. If only some responses `failed`, they are named, and the others
-    are in `outputs`. An `error` without such names holds for every response that `outputs` lacks.
+    are in `outputs`. An `error` without such names holds for every response that `outputs` lacks. Those that
+    are `absent` from the result make it hopeless, as a wrong name would, unless other runs show that the name is right.
     """
 
     outputs: dict[str, float]
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     exception: BaseException | None = None
     series: Mapping[str, Series] = {}
     failed: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
 
     def has_failed(self, response: str) -> bool:
         if self.error is None or response in self.outputs:
@@ -94,11 +96,9 @@ def outcome_of(result: Any, responses: Sequence[str], seconds: float = 0.0) -> O
         if name in outputs:
             continue
         if name not in named:
-            raise RunFailed(
-                f"did not return the response '{name}'. It returned: {listing(named) or 'an empty dict'}."
-                f"{did_you_mean(name, named)}",
-                hopeless=True,
-            )
+            returned = listing(named) or "an empty dict"
+            causes[name] = f"did not return the response '{name}'. It returned: {returned}.{did_you_mean(name, named)}"
+            continue
         try:
             values = _as_values(named[name], name)
             outputs[name] = _finite_mean(values, name)
@@ -109,7 +109,11 @@ def outcome_of(result: Any, responses: Sequence[str], seconds: float = 0.0) -> O
         else:
             if len(values) > 1:
                 series[name] = Series.of(values)
-    return Outcome(outputs, seconds, ", and ".join(causes.values()) or None, series=series, failed=tuple(causes))
+    if not causes:
+        return Outcome(outputs, seconds, series=series)
+    absent = tuple(name for name in causes if name not in named)
+    cause = causes[absent[0]] if absent else ", and ".join(causes.values())
+    return Outcome(outputs, seconds, cause, hopeless=bool(absent), series=series, failed=tuple(causes), absent=absent)
 
 
 def _as_values(value: Any, name: str) -> list[float]:

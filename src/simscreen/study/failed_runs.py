@@ -43,7 +43,10 @@ def remedy(error: RunsFailed, definition: Definition) -> str:
             f"cause lay outside the model's files, {retry} has the failed runs made again.\n"
         )
     if any(failure.outcome.hopeless for failure in error.failures):
-        return "This is a mistake in the study rather than a run that failed, so it stops whatever `on_failure` says.\n"
+        return (
+            "This looks like a mistake that no run can survive, so it stops the study whatever `on_failure` says. "
+            "For a run that merely failed, give NaN.\n"
+        )
     key = '`on_failure="continue"`' if definition.given_model else "`on_failure: continue`"
     return f"If some runs are bound to fail, {key} goes on with the others, and finds the factors that decide it.\n"
 

@@ -155,6 +155,7 @@ def _start_dispatcher(definition: Definition, table: RunTable, cores: int, stack
         retries=_retries(definition),
         tolerates_failures=tolerates_failures(definition),
         failure_values=table.failure_values,
+        responses_seen=(name for outcome in table.outcomes().values() for name in outcome.outputs),
         # Whoever runs the model in their own process is there to see the first failure.
         max_failures=1 if isinstance(backend, InProcess) else MAX_FAILURES,
         tick=tick,
