@@ -25,6 +25,7 @@ class Stream(IntEnum):
     RARE_EVENTS = 10
     HELD = 11
     REPAIR = 12
+    FAILURES = 20
 
 
 class View(Enum):
