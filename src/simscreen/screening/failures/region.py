@@ -31,6 +31,15 @@ class Condition:
     levels: list[float] | None = None
     weight: float = 0.0
 
+    @property
+    def deepest(self) -> float:
+        """The value that does most to make a run fail."""
+        if self.levels:
+            return self.levels[0]
+        if self.above is not None and self.below is not None:
+            return (self.above + self.below) / 2
+        return 1.0 if self.above is not None or self.weight > 0 else -1.0
+
     def is_met(self, values: np.ndarray) -> np.ndarray:
         if self.levels is not None:
             return np.asarray((np.abs(values[..., np.newaxis] - self.levels) < _TOLERANCE).any(axis=-1))

@@ -1,0 +1,73 @@
+"""Screening failure itself, after the method has screened the responses."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors
+from simscreen.screening.failures.bounds import Sample, suggest_bounds
+from simscreen.screening.failures.probes import Prober, lie_in, runs_so_far
+from simscreen.screening.failures.results import Failures
+from simscreen.screening.failures.search import Search
+from simscreen.screening.failures.share import failing_share
+from simscreen.screening.failures.words import joined, zone_in_words
+from simscreen.simulation.seam import BudgetExhausted, Simulator
+
+_POINTS_DRAWN = 1000
+_SAMPLE_SIZE = 50_000
+
+
+def screen_failures(factors: Factors, responses: list[str], simulator: Simulator) -> Failures:
+    """Learns from all runs so far, and makes more within the simulator's budget."""
+    random_runs = runs_so_far(simulator)
+    prober = Prober(factors, responses, simulator)
+    search = Search(prober)
+    cut_short = False
+    try:
+        search.run()
+    except BudgetExhausted:
+        cut_short = True
+    share = failing_share(random_runs, prober) if runs_so_far(simulator).failed.any() else None
+
+    runs = runs_so_far(simulator)
+    region = search.region
+    deciding = sorted(factors.index[name] for name in region.factors)
+    sample = _sample(factors, deciding, prober.rng)
+    drawn = np.sort(np.argsort(prober.rng.random(len(runs)))[: _POINTS_DRAWN if region else 0])
+    return Failures(
+        count=int(runs.failed.sum()),
+        runs=len(runs),
+        probes=len(runs) - len(random_runs),
+        by_response=dict(zip(responses, runs.failed_responses.sum(axis=0).tolist(), strict=True)),
+        factors=[factors.names[position] for position in deciding],
+        share=share,
+        where=[zone_in_words(zone, factors) for zone in region.zones],
+        region=region,
+        region_share=float(region.contains(sample).mean()),
+        unexplained=int((runs.failed & ~lie_in(region, runs.points, factors)).sum()),
+        suggestion=suggest_bounds(region, factors, sample, runs),
+        cut_short=cut_short,
+        points=runs.points[drawn][:, deciding].round(4).tolist(),
+        failed=runs.failed[drawn].tolist(),
+    )
+
+
+def doubts_about_holding(failures: Failures, dropped: set[str]) -> Iterator[str]:
+    """One for each zone into which the held values of the dropped factors lead."""
+    for zone, where in zip(failures.region.zones, failures.where, strict=True):
+        held = [condition.factor for condition in zone.conditions if condition.factor in dropped]
+        deepest = {condition.factor: np.array(condition.deepest) for condition in zone.conditions}
+        if held and zone.contains({name: value for name, value in deepest.items() if name not in held}):
+            yield (
+                f"Holding {joined(held)} can make runs fail, as they do where {where}. "
+                "Give a `nominal` outside that region, or narrow the bounds."
+            )
+
+
+def _sample(factors: Factors, positions: list[int], rng: np.random.Generator) -> Sample:
+    """Random values of these factors, for measuring volumes. Nothing is simulated."""
+    if not positions:
+        return {}
+    partners = [int(member) for mixture in factors.mixtures if set(mixture) & set(positions) for member in mixture]
+    few = factors.take(sorted({*positions, *partners}))
+    return dict(zip(few.names, few.from_uniform(rng.random((_SAMPLE_SIZE, len(few)))).T, strict=True))
