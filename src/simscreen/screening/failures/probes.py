@@ -1,6 +1,6 @@
 """The runs that are known, and making more of them to see whether they fail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,14 +47,22 @@ def lie_in(region: FailingRegion | Zone, points: np.ndarray, factors: Factors) -
 
 
 class Prober:
-    """Makes runs under one seed until told to change it, so that two runs differ only by their factors."""
+    """Makes runs under one seed until told to change it, so that two runs differ only by their factors.
 
-    def __init__(self, factors: Factors, responses: list[str], simulator: Simulator) -> None:
+    It sees failures only in the responses that are marked as `watched`.
+    """
+
+    def __init__(self, factors: Factors, responses: list[str], watched: np.ndarray, simulator: Simulator) -> None:
         self.factors = factors
         self.responses = responses
         self.simulator = simulator
         self.rng = simulator.generator(Stream.FAILURES)
+        self._watched = watched
         self._replication = 0
+
+    def runs_so_far(self) -> Runs:
+        runs = runs_so_far(self.simulator)
+        return replace(runs, failed_responses=runs.failed_responses & self._watched)
 
     def change_seed(self) -> None:
         self._replication += 1
@@ -63,16 +71,16 @@ class Prober:
         return bool(self.each_fails(point[np.newaxis])[0])
 
     def each_fails(self, points: np.ndarray) -> np.ndarray:
-        return np.asarray(self._failed_responses(points).any(axis=1))
+        return np.asarray(self._failed_responses(points, self._replication).any(axis=1))
 
     def responses_that_fail(self, point: np.ndarray) -> list[str]:
-        (failed,) = self._failed_responses(point[np.newaxis])
+        (failed,) = self._failed_responses(point[np.newaxis], self._replication)
         return [name for name, has_failed in zip(self.responses, failed, strict=True) if has_failed]
 
     def each_fails_under_its_own_seed(self, points: np.ndarray) -> np.ndarray:
         replications = self._replication + 1 + np.arange(len(points))
         self._replication += len(points) + 1
-        return np.asarray(np.isnan(self.simulator.run(Request(points, replications, Stream.FAILURES))).any(axis=1))
+        return np.asarray(self._failed_responses(points, replications).any(axis=1))
 
     def random_points(self, count: int) -> np.ndarray:
         return self.factors.from_uniform(self.rng.random((count, len(self.factors))))
@@ -91,6 +99,6 @@ class Prober:
                     moved = self.factors.moved(moved[np.newaxis], position, wanted[position])[0]
         return np.asarray(self.factors.snap(moved[np.newaxis])[0])
 
-    def _failed_responses(self, points: np.ndarray) -> np.ndarray:
-        replications = np.full(len(points), self._replication)
-        return np.asarray(np.isnan(self.simulator.run(Request(points, replications, Stream.FAILURES))))
+    def _failed_responses(self, points: np.ndarray, replications: np.ndarray | int) -> np.ndarray:
+        outputs = self.simulator.run(Request(points, np.full(len(points), replications), Stream.FAILURES))
+        return np.asarray(np.isnan(outputs) & self._watched)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from simscreen.inputs.factors import Value
 from simscreen.screening.failures.region import FailingRegion
 
+NEARLY_ALWAYS = 0.9
+
 
 @dataclass(frozen=True)
 class Share:
@@ -53,7 +55,7 @@ class Failures:
     factors
         Those that were shown to decide whether a run fails, in the table's order.
     share
-        None if no run failed.
+        None if no run failed. It leaves out a response that nearly always fails, as the search does.
     where, region
         Each zone of the region in words and the user's units, and the region in coded units.
     region_share

@@ -7,7 +7,7 @@ import numpy as np
 from simscreen.inputs.factors import Factors
 from simscreen.screening.failures.bounds import Sample, suggest_bounds
 from simscreen.screening.failures.probes import Prober, lie_in, runs_so_far
-from simscreen.screening.failures.results import Failures
+from simscreen.screening.failures.results import NEARLY_ALWAYS, Failures
 from simscreen.screening.failures.search import Search
 from simscreen.screening.failures.share import failing_share
 from simscreen.screening.failures.words import joined, zone_in_words
@@ -19,15 +19,17 @@ _SAMPLE_SIZE = 50_000
 
 def screen_failures(factors: Factors, responses: list[str], simulator: Simulator) -> Failures:
     """Learns from all runs so far, and makes more within the simulator's budget."""
-    random_runs = runs_so_far(simulator)
-    prober = Prober(factors, responses, simulator)
+    # A response that nearly always fails would hide where the others do.
+    is_hopeless = runs_so_far(simulator).failed_responses.mean(axis=0) > NEARLY_ALWAYS
+    prober = Prober(factors, responses, ~is_hopeless | is_hopeless.all(), simulator)
+    random_runs = prober.runs_so_far()
     search = Search(prober)
     cut_short = False
     try:
         search.run()
     except BudgetExhausted:
         cut_short = True
-    share = failing_share(random_runs, prober) if runs_so_far(simulator).failed.any() else None
+    share = failing_share(random_runs, prober) if prober.runs_so_far().failed.any() else None
 
     runs = runs_so_far(simulator)
     region = search.region

@@ -7,7 +7,7 @@ from scipy.linalg import hadamard
 
 from simscreen.screening.failures.causes import Cause, Ledger, confirm, trace
 from simscreen.screening.failures.edges import zone_of
-from simscreen.screening.failures.probes import DECIMALS, Prober, Runs, lie_in, runs_so_far
+from simscreen.screening.failures.probes import DECIMALS, Prober, Runs, lie_in
 from simscreen.screening.failures.region import FailingRegion, Zone
 
 _CORNER_PAIRS = 16
@@ -35,7 +35,7 @@ class Search:
         self._ledger = Ledger()
 
     def run(self) -> None:
-        runs = runs_so_far(self._simulator)
+        runs = self._prober.runs_so_far()
         are_common = runs.failed.sum() >= max(3, _COMMON_FROM * len(runs))
         if are_common:
             self._explain_failures()
@@ -68,7 +68,7 @@ class Search:
         dead_ends = 0
         allowance = max(_LEAST_ALLOWANCE, self._runs_before / 2)
         while dead_ends < _MOST_DEAD_ENDS and len(self.region.zones) < _MOST_ZONES and self._spent < allowance:
-            runs = runs_so_far(self._simulator)
+            runs = self._prober.runs_so_far()
             outside = ~lie_in(self.region, runs.points, self._factors)
             untried = [row for row in np.flatnonzero(runs.failed & outside).tolist() if row not in self._tried]
             if not untried or not (outside & ~runs.failed).any():
@@ -79,7 +79,7 @@ class Search:
             self._tried.add(row)
             if len(self.region.zones) == zones_before:
                 dead_ends += 1
-                self._tried.update(range(len(runs), len(runs_so_far(self._simulator))))
+                self._tried.update(range(len(runs), len(self._prober.runs_so_far())))
 
     def _explain(self, failing: np.ndarray, runs: Runs, outside: np.ndarray) -> None:
         """Add the zone of this failing point to the region, if factors can be shown to decide it."""
@@ -133,7 +133,7 @@ class Search:
 
     def _sign_of_a_missing_factor(self, cause: Cause, zone: Zone) -> np.ndarray | None:
         """A run that finished inside the zone, although its values of the suspects fail on another background."""
-        runs = runs_so_far(self._simulator)
+        runs = self._prober.runs_so_far()
         finished = runs.points[lie_in(zone, runs.points, self._factors) & ~runs.failed]
         offsets = _distances(finished, cause.point)[:, cause.suspects].sum(axis=1).round(DECIMALS)
         for point in finished[np.argsort(offsets, kind="stable")[:_FINISHED_RUNS_TRIED]]:
@@ -148,7 +148,7 @@ class Search:
         """A plane only approximates a curved edge, so it gives way to the failed runs just beyond it."""
         if zone.slant is None:
             return zone
-        runs = runs_so_far(self._simulator)
+        runs = self._prober.runs_so_far()
         is_near = lie_in(replace(zone, slant=zone.slant - _MOST_WIDENING), runs.points, self._factors)
         columns = [self._factors.index[name] for name in zone.factors]
         sums = runs.points[is_near & runs.failed][:, columns] @ [condition.weight for condition in zone.conditions]
