@@ -19,13 +19,20 @@ class Edition:
     """Whether the verdict rests on the held model and an audit for total influence, rather than on runs at corners."""
     on_reject: Literal["warn", "repair"]
     """The default of `validation.on_reject`."""
+    doubts_failure_codes: bool = False
+    """Whether an output that looks like an undeclared failure code counts in the verdict, besides its warning."""
 
 
 FIRST = Edition(
     number=1, method_without_signs="sparse", shares_by_default=False, validates_at_inner_points=False, on_reject="warn"
 )
 LATEST = Edition(
-    number=2, method_without_signs="total", shares_by_default=True, validates_at_inner_points=True, on_reject="repair"
+    number=2,
+    method_without_signs="total",
+    shares_by_default=True,
+    validates_at_inner_points=True,
+    on_reject="repair",
+    doubts_failure_codes=True,
 )
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from simscreen.screening.answer import Answer
+from simscreen.screening.failures.results import Failures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,8 @@ class ScreeningResult:
         The record of the search. Its columns depend on the method.
     warnings
         What you should know before you rely on the answer.
+    failures
+        Where runs fail, if the study goes on past them.
     details
         Figures of the method's own, such as `upper_bound` for `sb`.
     """
@@ -66,6 +69,10 @@ class ScreeningResult:
     @property
     def warnings(self) -> list[str]:
         return self._answer.warnings
+
+    @property
+    def failures(self) -> Failures | None:
+        return self._answer.failures
 
     @property
     def details(self) -> dict[str, Any]:

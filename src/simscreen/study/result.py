@@ -10,6 +10,7 @@ from simscreen.config.config import Config
 from simscreen.errors import SimscreenError
 from simscreen.report.terminal import summary_lines
 from simscreen.screening.answer import Answer
+from simscreen.screening.failures.results import Failures
 from simscreen.study.results import Results
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ class Result:
         ``pass``, ``caution`` or ``reject``, on screening's own answer; None before validation.
     suspects : list of str
         Dropped factors that validation found to matter.
+    failures : Failures or None
+        With ``on_failure: continue``: the `count` of failed runs up to the end of screening, the `factors` that decide
+        them, `where` they fail, and a `suggestion` of bounds.
     optimum : dict or None
         As in ``postscreen/summary.json``; None without a goal.
     runs : int
@@ -67,6 +71,10 @@ class Result:
     @property
     def suspects(self) -> list[str]:
         return list(self.stages.validation.suspects) if self.stages.validation else []
+
+    @property
+    def failures(self) -> Failures | None:
+        return self._answer.failures
 
     @property
     def optimum(self) -> dict[str, Any] | None:

@@ -1,15 +1,19 @@
 """The screening stage: its run, and its answer as files and back."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from simscreen.artifacts import Place, read_json, read_records, write_csv, write_json, write_records
+from simscreen.artifacts import Place, plain, read_json, read_records, write_csv, write_json, write_records
 from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
+from simscreen.records import read_as
 from simscreen.screening.answer import Answer
+from simscreen.screening.failures.codes import SuspectedCode, suspected_codes
+from simscreen.screening.failures.results import Failures
+from simscreen.screening.failures.screen import doubts_about_holding, screen_failures
 from simscreen.screening.findings import MEASURES, Action, Contradiction, Findings, PilotRuns, Status, Step
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
@@ -21,7 +25,26 @@ def run(definition: Definition, simulator: Simulator) -> Answer:
     config = definition.config
     answer = run_screening(definition.factors, config.responses, config.screening, simulator, definition.edition)
     answer.warnings.extend(definition.notes)
-    return answer
+    if simulator.tolerates_failures:
+        answer = _with_failures(answer, simulator)
+    return _with_suspected_codes(answer, simulator, definition.edition.doubts_failure_codes)
+
+
+def _with_failures(answer: Answer, simulator: Simulator) -> Answer:
+    failures = screen_failures(answer.factors, answer.responses, simulator)
+    held = {answer.factors.names[position] for position in np.flatnonzero(answer.held_mask)}
+    doubts = list(doubts_about_holding(failures, held))
+    answer.findings.doubts.extend(doubts)
+    return replace(answer, runs=simulator.runs, failures=failures, warnings=answer.warnings + doubts)
+
+
+def _with_suspected_codes(answer: Answer, simulator: Simulator, as_doubts: bool) -> Answer:
+    outputs = simulator.own_outputs()
+    codes = [] if outputs is None else suspected_codes(outputs, answer.responses)
+    warnings = [code.warning for code in codes]
+    if as_doubts:
+        answer.findings.doubts.extend(warnings)
+    return replace(answer, suspected_codes=codes, warnings=answer.warnings + warnings)
 
 
 def write(answer: Answer, place: Place) -> None:
@@ -30,12 +53,14 @@ def write(answer: Answer, place: Place) -> None:
     write_csv(place("effects.csv"), list(columns), rows)
     write_records(place("steps.csv"), [vars(step) for step in answer.findings.steps])
     write_json(place("factors.json"), {"factors": answer.factors.to_records(answer.responses)})
+    # An archive of edition 1 must reproduce its list of warnings.
+    kept_apart = {code.warning for code in answer.suspected_codes} - set(answer.findings.doubts)
     summary = {
         "method": answer.method,
         "runs": answer.runs,
         "important": answer.important,
         "undecided": answer.undecided,
-        "warnings": answer.warnings,
+        "warnings": [text for text in answer.warnings if text not in kept_apart],
         "factors": len(answer.factors),
         "alpha": answer.alpha,
         "power": answer.power,
@@ -47,6 +72,10 @@ def write(answer: Answer, place: Place) -> None:
         summary["doubts"] = answer.findings.doubts
     if answer.actions:
         summary["actions"] = [asdict(action) | {"words": action.words} for action in answer.actions]
+    if answer.failures:
+        summary["failures"] = plain(answer.failures)
+    if answer.suspected_codes:
+        summary["suspected_codes"] = [plain(code) | {"warning": code.warning} for code in answer.suspected_codes]
     write_json(place("summary.json"), summary)
 
 
@@ -66,6 +95,8 @@ def read(place: Place) -> Answer:
     findings.pilot_runs = PilotRuns(**details.get("pilot_runs", {}))
     findings.details = TypeAdapter(method.details_type).validate_python(details)
     findings.steps = _read_steps(place("steps.csv"), method.step_type)
+    failures = read_as(Failures, summary["failures"], place("summary.json")) if "failures" in summary else None
+    codes = read_as(list[SuspectedCode], summary.get("suspected_codes", []), place("summary.json"))
     return Answer(
         method=summary["method"],
         runs=summary["runs"],
@@ -75,7 +106,9 @@ def read(place: Place) -> Answer:
         alpha=summary["alpha"],
         power=summary["power"],
         findings=findings,
-        warnings=summary["warnings"],
+        warnings=summary["warnings"] + [code.warning for code in codes if code.warning not in summary["warnings"]],
+        failures=failures,
+        suspected_codes=codes,
     )
 
 
