@@ -10,6 +10,7 @@ from simscreen.metamodel.results import Postscreen
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
 from simscreen.report.factor_rows import common_scale
+from simscreen.report.failure_figures import failing_zone
 from simscreen.report.shape_figures import shape_plot
 from simscreen.report.shapes import Shapes
 from simscreen.screening.answer import Answer
@@ -47,6 +48,7 @@ def draw_figures(content: Content, shapes: Shapes) -> list[Picture]:
     pictures = []
     if overview := content.method.overview(content.answer):
         pictures.append(_Figure("search", overview.description, overview.draw, WIDE, overview.height).drawn())
+    pictures += _of_failures(content.answer)
     for response, name in enumerate(content.answer.responses[:RESPONSES_DRAWN]):
         figures = [*_of_screening(content, response, name), *_of_noise(content, name)]
         if content.postscreen:
@@ -60,6 +62,13 @@ def draw_figures(content: Content, shapes: Shapes) -> list[Picture]:
 
 def plots_per_response(answer: Answer) -> int:
     return _SMALL_PLOTS // min(len(answer.responses), RESPONSES_DRAWN)
+
+
+def _of_failures(answer: Answer) -> Iterator[Picture]:
+    if failures := answer.failures:
+        for number, (zone, where) in enumerate(zip(failures.region.zones, failures.where, strict=True), start=1):
+            draw = partial(failing_zone, failures=failures, zone=zone, factors=answer.factors)
+            yield _Figure("failures", f"Runs fail where {where}", draw).drawn(f"-{number}")
 
 
 def _of_shapes(answer: Answer, shapes: Shapes, response: int, suffix: str) -> Iterator[Picture]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from simscreen.metamodel.results import Postscreen
 from simscreen.report.factor_rows import factor_rows
+from simscreen.report.failures import failure_text
 from simscreen.report.holding import holdings
 from simscreen.report.shapes import shapes_of
 from simscreen.report.templating import template
@@ -37,6 +38,7 @@ def summary_html(
         has_shape=any(measure.shape for measure in measures),
         holdings=holdings(answer, validation),
         trust=trust_in(answer, validation) if answer and validation else None,
+        failing=failure_text(answer),
         validation=validation,
         change=config_change_text(change) if change else None,
         best=best_line(postscreen) if postscreen else None,

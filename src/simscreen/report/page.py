@@ -3,6 +3,7 @@
 from simscreen.report.assumptions import checks
 from simscreen.report.content import Content
 from simscreen.report.factor_rows import between_thresholds, common_scale, factor_rows, has_rough_shares
+from simscreen.report.failures import failure_text
 from simscreen.report.figures import RESPONSES_DRAWN, draw_figures, plots_per_response
 from simscreen.report.holding import holdings
 from simscreen.report.methods_text import methods_paragraph
@@ -29,6 +30,7 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
         method=content.method,
         holdings=holdings(content.answer, content.validation),
         trust=trust_in(content.answer, content.validation),
+        failing=failure_text(content.answer, content.costs),
         scale=common_scale(content.answer),
         has_constraints=any(response.at_least is not None or response.at_most is not None for response in responses),
         rows=factor_rows(content.answer, _FACTORS_LISTED, content.validation.repaired, shapes),

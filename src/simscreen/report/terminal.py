@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from ruamel.yaml import YAML
 
 from simscreen.metamodel.results import Postscreen
+from simscreen.report.failures import failure_text
 from simscreen.report.holding import holdings
 from simscreen.report.trust import trust_in
 from simscreen.screening.answer import Answer
@@ -30,6 +31,9 @@ def summary_lines(
         lines += [f"  {text}" for text in (holding.remedy, holding.change) if text]
     repaired = validation.repaired if validation else []
     lines.append(_important_line(answer, repaired) if answer else normality_line(normality))
+    if failing := failure_text(answer):
+        lines.append(failing.headline)
+        lines += [f"  {failing.bounds}"] if failing.bounds else []
     if answer and validation:
         lines += _verdict_lines(answer, validation)
     if postscreen and (best := best_line(postscreen)):

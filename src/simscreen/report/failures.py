@@ -1,0 +1,96 @@
+"""What the summaries and the page say about runs that fail."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from simscreen.report.costs import Cost
+from simscreen.report.numbers import percentage
+from simscreen.screening.answer import Answer
+from simscreen.screening.failures.results import NEARLY_ALWAYS, Failures, Suggestion
+from simscreen.screening.failures.words import joined
+from simscreen.wording import counted, listing
+
+_LATER_STAGES = ("validation", "postscreen")
+
+
+@dataclass(frozen=True)
+class FailureText:
+    """`headline` is for the summaries and the first screen. The page's section has the rest."""
+
+    headline: str
+    bounds: str | None
+    zones: list[str]
+    details: list[str]
+
+
+def failure_text(answer: Answer | None, costs: Mapping[str, Cost] | None = None) -> FailureText | None:
+    """None unless a run failed."""
+    if answer is None or answer.failures is None:
+        return None
+    failures = answer.failures
+    later = {stage: cost.failed for stage, cost in (costs or {}).items() if stage in _LATER_STAGES and cost.failed}
+    if not failures.count and not later:
+        return None
+    zones = [
+        where if zone.responses == answer.responses else f"{where} (only {listing(zone.responses)})"
+        for zone, where in zip(failures.region.zones, failures.where, strict=True)
+    ]
+    count = f"{failures.count:,} of {failures.runs:,} up to the end of screening"
+    counts = joined([count, *(f"{failed:,} in {stage}" for stage, failed in later.items())])
+    return FailureText(
+        headline=f"Failed runs: {counts}. {_finding(failures, zones)}",
+        bounds=_bounds(failures.suggestion) if failures.suggestion else None,
+        zones=zones,
+        details=_details(failures, has_later=bool(later)),
+    )
+
+
+def _finding(failures: Failures, zones: list[str]) -> str:
+    if not failures.count:
+        return "Screening met none, so they were not traced to factors."
+    if not zones and failures.cut_short:
+        return "The limit on runs was reached before they were traced to factors."
+    hopeless = [name for name, count in failures.by_response.items() if count > NEARLY_ALWAYS * failures.runs]
+    if not zones and hopeless:
+        return f"Nearly every run fails for {listing(hopeless)}."
+    if not zones:
+        return "No factor was shown to decide them: they may strike at random."
+    finding = f"Runs fail where {'; and where '.join(zones)}: about {_part(failures.region_share)} of the box."
+    if failures.unexplained:
+        finding += f" {counted(failures.unexplained, 'failed run')} lay elsewhere."
+    return finding
+
+
+def _bounds(suggestion: Suggestion) -> str:
+    failed = f"{suggestion.failed:,}" if suggestion.failed else "none"
+    return (
+        f"To avoid that region, keep {suggestion.words}. That leaves {percentage(suggestion.kept)} of the box, "
+        f"where {failed} of {counted(suggestion.runs, 'run')} up to the end of screening failed."
+    )
+
+
+def _details(failures: Failures, has_later: bool) -> list[str]:
+    details = []
+    if share := failures.share:
+        details.append(
+            f"Of {counted(share.runs, 'independent random run')}, {share.failed:,} failed, so {percentage(share.low)} "
+            f"to {percentage(share.high)} of the box fails (95% interval). The other runs are no sample of the box: "
+            f"{failures.probes:,} were made to find and trace failures."
+        )
+    if len(set(failures.by_response.values())) > 1:
+        details.append(f"By response: {listing(f'{name} {count:,}' for name, count in failures.by_response.items())}.")
+    if failures.factors:
+        details.append(
+            f"Deciding factors: {listing(failures.factors, 20)}. Each was confirmed on fresh runs. A factor that only "
+            "decides failure is not counted as important."
+        )
+    if failures.cut_short:
+        details.append("The limit on runs ended the search for failures. Raise it to trace the rest.")
+    if has_later:
+        details.append("Runs that failed after screening are not drawn, and did not shape the region.")
+    details.append("No value was made up for a failed run: all results are about the runs that finish.")
+    return details
+
+
+def _part(share: float) -> str:
+    return "0.1% or less" if share < 0.001 else percentage(share)
