@@ -11,7 +11,7 @@ from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.outcome import findings_of
 from simscreen.screening.total.procedure import Procedure
-from simscreen.screening.total.space import space_of
+from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Simulator, Stream
 
 
@@ -36,7 +36,7 @@ def search_among(
     `responses` names the responses in warnings. Two calls with one stream draw the same pairs.
     """
     names = list(responses) or [f"response {number}" for number in range(1, len(high) + 1)]
-    experiment = Experiment(simulator, space_of(factors, among), np.arange(len(names)), stream)
+    experiment = Experiment(simulator, space_of(factors, among), channels_of(simulator, len(names)), stream)
     goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta)
     procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(among, suspects))
     if len(among):

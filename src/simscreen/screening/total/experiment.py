@@ -7,7 +7,7 @@ import numpy as np
 
 from simscreen.screening.findings import ROUNDING
 from simscreen.screening.total.space import Space
-from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream
+from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, View
 
 BLOCK = 10  # pairs that are stratified together
 MOST_SEEDS = 256
@@ -129,7 +129,7 @@ class Experiment:
         first = np.full(len(points), _FIRST_REPLICATION + 2 * MOST_SEEDS * probe.pair)
         if not probe.shared_seeds:
             first[1:] += MOST_SEEDS
-        return Request(points, first[:, None] + np.arange(probe.seeds), self._stream)
+        return Request(points, first[:, None] + np.arange(probe.seeds), self._stream, view=View.CHANNELS)
 
     def _run_affordable(self, requests: list[Request]) -> list[np.ndarray]:
         outputs = []

@@ -13,7 +13,7 @@ from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.outcome import actions_of, findings_of
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.search import PATIENCE
-from simscreen.screening.total.space import space_of
+from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Simulator, Stream
 
 
@@ -23,7 +23,7 @@ def screen_total(problem: Problem, simulator: Simulator, *, thorough: bool, fewe
     def at_corners(capped: Simulator, delta0: np.ndarray, delta1: np.ndarray) -> Findings:
         return sparse(replace(problem, delta0=delta0, delta1=delta1), capped)
 
-    channels = np.arange(len(problem.responses))
+    channels = channels_of(simulator, len(problem.responses))
     experiment = Experiment(simulator, space_of(problem.factors), channels, Stream.SCREENING)
     as_share = np.isnan(problem.delta1)
     goal = Goal(

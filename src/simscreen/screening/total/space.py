@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simscreen.inputs.factors import Factors
+from simscreen.simulation.seam import Simulator
 
 BACKGROUND = -1
 
@@ -50,6 +51,12 @@ class Space:
     def factors_in(self, unit_mask: np.ndarray) -> np.ndarray:
         """From a mask over the units, along the last axis, to one over the factors."""
         return np.asarray(unit_mask[..., self.unit_of_factor] & (self.unit_of_factor != BACKGROUND))
+
+
+def channels_of(simulator: Simulator, responses: int) -> np.ndarray:
+    """The response of each column of the simulator's outputs."""
+    channels = simulator.response_of_channel
+    return np.arange(responses) if channels is None else channels
 
 
 def space_of(factors: Factors, judged: np.ndarray | None = None) -> Space:
