@@ -17,6 +17,7 @@ from simscreen.models.loading import load_model
 from simscreen.models.model import Chunk
 from simscreen.models.number_format import NumberFormat, parse_number
 from simscreen.models.outcomes import RunFailed
+from simscreen.models.spec import ModelSpec
 from simscreen.models.templates import Field, Names, read_word
 from simscreen.study.reproduce import reproduce
 
@@ -215,3 +216,17 @@ def test_the_column_is_part_of_the_fingerprint(tmp_path):
         return Definition.from_files([config]).fingerprint
 
     assert fingerprint("a") != fingerprint("b")
+
+
+def test_a_response_that_is_missing_leaves_the_others(tmp_path):
+    spec = ModelSpec(
+        str(tmp_path),
+        ["x"],
+        ["flow", "peak"],
+        command=["printf", r"t,flow\n0,1\n1,${x:.1f}\n"],
+        columns={"flow": ("flow", None)},
+        patterns={"peak": (r"peak = (\S+)", None)},
+    )
+    (outcome,) = load_model(spec, tmp_path).run(Chunk([[2.0]], [1]))
+    assert (outcome.outputs, list(outcome.series), outcome.failed) == ({"flow": 1.5}, ["flow"], ("peak",))
+    assert outcome.error == "wrote nothing to standard output that matches the pattern of 'peak'"

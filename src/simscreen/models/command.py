@@ -115,24 +115,38 @@ class Command:
             stdout = captured.read().decode(errors="replace")
         try:
             _check_exit_status(status)
-            return self._read_responses(folder, stdout)
+            outputs = self._read_responses(folder, stdout)
         except RunFailed:
-            # This goes to the worker's log, which the failure's message quotes.
-            print(stdout[-_STDOUT_SHOWN:], end="", file=sys.stderr, flush=True)
+            _show_in_log(stdout)
             raise
+        if any(isinstance(value, RunFailed) for value in outputs.values()):
+            _show_in_log(stdout)
+        return outputs
 
     def _read_responses(self, folder: Path, stdout: str) -> dict[str, Any]:
-        """A response is found by its pattern or column if it has one, and else in the JSON of `{output}`."""
-        outputs: dict[str, Any] = {}
-        if self._spec.responses_in_json:
-            outputs = self._read_json_output(folder)
-        for name, (pattern, file) in self._spec.patterns.items():
-            text = _read_text(folder / file, shown_as=file) if file else stdout
-            outputs[name] = _last_match_as_number(pattern, text, response=name, source=file or "standard output")
-        for name, (column, file) in self._spec.columns.items():
-            text = _read_text(folder / file, shown_as=file) if file else stdout
-            outputs[name] = read_column(text, column, source=file or "standard output")
+        """A response is found by its pattern or column if it has one, and else in the JSON of `{output}`.
+
+        One that cannot be read has the failure as its value, so that the others count.
+        """
+        outputs = self._read_json_output(folder) if self._spec.responses_in_json else {}
+        for name in [*self._spec.patterns, *self._spec.columns]:
+            try:
+                outputs[name] = self._read_from_text(name, folder, stdout)
+            except RunFailed as error:
+                if error.hopeless:
+                    raise
+                outputs[name] = error
         return outputs
+
+    def _read_from_text(self, response: str, folder: Path, stdout: str) -> float | list[float]:
+        _, file = self._spec.patterns.get(response) or self._spec.columns[response]
+        text = _read_text(folder / file, shown_as=file) if file else stdout
+        source = file or "standard output"
+        if response in self._spec.columns:
+            column, _ = self._spec.columns[response]
+            return read_column(text, column, source)
+        pattern, _ = self._spec.patterns[response]
+        return _last_match_as_number(pattern, text, response, source)
 
     def _read_json_output(self, folder: Path) -> dict[str, Any]:
         try:
@@ -144,6 +158,11 @@ class Command:
         if len(self._spec.responses) > 1:
             raise RunFailed("must write {output} as a JSON object of responses", hopeless=True)
         return {self._spec.responses[0]: content}
+
+
+def _show_in_log(stdout: str) -> None:
+    """A failure's message quotes the worker's log."""
+    print(stdout[-_STDOUT_SHOWN:], end="", file=sys.stderr, flush=True)
 
 
 def _check_exit_status(status: int) -> None:
