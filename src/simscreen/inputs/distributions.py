@@ -36,7 +36,7 @@ def truncated_quantiles(
 
     References
     ----------
-    Devroye (1986), Non-Uniform Random Variate Generation, chapter II: the inversion method.
+    Devroye (1986), Non-Uniform Random Variate Generation, on the inversion method.
     """
     values = np.empty(uniform.shape)
     names = np.array([distribution.family for distribution in distributions])

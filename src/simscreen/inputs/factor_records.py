@@ -44,7 +44,7 @@ def records_of(factors: "Factors", responses: Sequence[str]) -> list[dict[str, A
     for position, spec in factors.formats.items():
         records[position]["format"] = spec
     if factors.constants and records:  # they belong to no factor, and every record must be one
-        records[0]["constants"] = dict(factors.constants)
+        records[0] |= {"constants": dict(factors.constants), "constant_rows": list(factors.constant_rows)}
     return records
 
 
@@ -89,6 +89,7 @@ def fields_of(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "groups": filled("group"),
         "formats": filled("format"),
         "constants": filled("constants").get(0, {}),
+        "constant_rows": filled("constant_rows").get(0, ()),
     }
 
 

@@ -46,6 +46,8 @@ class Factors:
     formats: Mapping[int, str] = field(default_factory=dict)
     constants: Mapping[str, Value] = field(default_factory=dict)
     """By name: the rows that are no factors, but that the model receives."""
+    constant_rows: Sequence[int] = ()
+    """Where each constant stood in the table."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -54,6 +56,15 @@ class Factors:
     def index(self) -> dict[str, int]:
         """The position of each name."""
         return {name: position for position, name in enumerate(self.names)}
+
+    @property
+    def table_names(self) -> list[str]:
+        """Factors and constants in the table's order, on which a model that takes an array relies."""
+        names = list(self.names)
+        at_the_end = range(len(self), len(self) + len(self.constants))
+        for row, name in zip(self.constant_rows or at_the_end, self.constants, strict=True):
+            names.insert(row, name)
+        return names
 
     @cached_property
     def choice(self) -> np.ndarray:
