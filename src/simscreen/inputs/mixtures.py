@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 TOLERANCE = 1e-12  # a sum this near its total is left alone, so that balancing twice changes nothing
+ROUNDING_OF_A_SUM = 0.0101  # how far from 1 the shares that a user writes may add up: 0.33 three times will do
 _WEIGHT_GRID = 2.0**-32  # far above rounding noise, so that every machine draws the same points
 
 
@@ -63,7 +64,7 @@ class Mixture:
 
         References
         ----------
-        Devroye (1986), Non-Uniform Random Variate Generation, chapter V: uniform and exponential spacings.
+        Devroye (1986), Non-Uniform Random Variate Generation, on uniform and exponential spacings.
         """
         if (self._widths >= self._free - TOLERANCE).all():
             weights = _on_grid(-np.log1p(-np.minimum(uniform, 1 - _WEIGHT_GRID)))

@@ -11,15 +11,17 @@ import pandas as pd
 
 from simscreen.artifacts import from_cell
 from simscreen.errors import SimscreenError, refuse
-from simscreen.inputs.factors import Factors, Value
-from simscreen.inputs.numbers import Cell, NumberReader, is_number
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.labels import level_of_label
+from simscreen.inputs.mixtures import ROUNDING_OF_A_SUM
+from simscreen.inputs.numbers import Cell, NumberReader
 from simscreen.inputs.table_rows import as_text, cell_at, clean
 from simscreen.inputs.tables import read_table
-from simscreen.wording import did_you_mean
+from simscreen.wording import did_you_mean, listing
 
 
 class Settings(NamedTuple):
-    """`values` are numbers in the user's units, with 0 and 1 for two labels."""
+    """`values` are numbers in the user's units, with its index for a label."""
 
     values: np.ndarray
     rows: pd.Index
@@ -122,32 +124,31 @@ def _read_values(table: _SettingsTable, factors: Factors) -> np.ndarray:
         except ValueError as error:
             problems.append(f"{table.source}, {table.row_places[row]}: {factors.names[factor]} {error}.")
     refuse(problems)
+    _check_sums(values, table, factors)
     return values
+
+
+def _check_sums(values: np.ndarray, table: _SettingsTable, factors: Factors) -> None:
+    """No run was made off the sum, so a metamodel can say nothing there."""
+    problems = []
+    for members in factors.mixtures:
+        total = factors.shares[int(members[0])].total
+        sums = values[:, members].sum(axis=1)
+        names = listing(factors.names[member] for member in members)
+        problems += [
+            f"{table.source}, {table.row_places[row]}: the shares {names} add up to {sums[row]:g} instead of {total:g}."
+            for row in np.flatnonzero(np.abs(sums - total) > ROUNDING_OF_A_SUM * total)
+        ]
+    refuse(problems)
 
 
 def _read_value(cell: Cell, factor: int, factors: Factors, numbers: NumberReader) -> float:
     """A ValueError's text completes the sentence '<factor> ...'."""
     if labels := factors.labels.get(factor):
-        return _level_of_label(cell, labels, numbers)
+        return level_of_label(cell, labels, numbers)
     value = numbers.read(cell)
     if factors.log[factor] and value <= 0:
         raise ValueError("has a log scale, so it must be above zero")
     if factors.integer[factor] and value % 1:
         raise ValueError(f"must be a whole number, not {value:g}")
     return value
-
-
-def _level_of_label(cell: Cell, labels: Sequence[Value], numbers: NumberReader) -> int:
-    """The position of the label that is spelt exactly so; or else in another case, or as an equal number."""
-    text = from_cell(as_text(cell))
-    spellings = [str(label) for label in labels]
-    if text in spellings:
-        return spellings.index(text)
-    levels = [
-        level
-        for level, label in enumerate(labels)
-        if str(label).lower() == text.lower() or (is_number(cell) and label == numbers.read(cell))
-    ]
-    if not levels:
-        raise ValueError(f"must be {labels[0]} or {labels[1]}, not '{text[:60]}'")
-    return levels[0]
