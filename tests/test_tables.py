@@ -76,9 +76,7 @@ def test_numbers(tmp_path, text, expected):
     [
         ("bad-duplicate.csv", "line 6, factor 'buffer': is a duplicate of line 4"),
         ("bad-empty-bound.csv", "line 6, factor 'speed': high is missing"),
-        ("bad-equal-bounds.csv", "line 6, factor 'speed': low and high are equal"),
         ("bad-log-of-negative.csv", "line 2, factor 'speed': a log scale"),
-        ("bad-salib-normal.txt", "line 1, factor 'speed': .*not bounds"),
     ],
 )
 def test_bad_files_are_refused_with_place_and_cause(name, message):
@@ -93,7 +91,7 @@ def test_bad_files_are_refused_with_place_and_cause(name, message):
         ("name,low,high\na,0,5,1,5", "more cells"),
         ("name,low,high,sign_z\na,0,1,+", "no known response"),
         ("name,min,lower,high\na,0,1,2", "ambiguous"),
-        ("name,low,high\na,0,inf\nb,1,1\na,x1,2", "(?s)4 problems.*infinite.*equal.*duplicate"),
+        ("name,low,high\na,0,inf\nb,1,\na,x1,2", "(?s)4 problems.*infinite.*missing.*duplicate"),
         ('name,low,high\n"a,0,1\nb,0,1\nc,0,1', "quotation mark"),
         ("name,low,high\n\x1b[32ma,0,1", "printable"),
         ("", "no header"),
@@ -122,8 +120,8 @@ def test_salib_problems():
     problem = {"num_vars": 2, "names": ["a", "b"], "bounds": np.array([[0, 1], [1, 100]]), "dists": ["unif", "logunif"]}
     assert rows(problem) == [["a", 0, 1], ["b", 1, 100]]
     assert read_factors(problem, ["y"])[0].log.tolist() == [False, True]
-    with pytest.raises(SimscreenError, match="not bounds"):
-        rows(problem | {"dists": ["norm", "unif"]})
+    with pytest.raises(SimscreenError, match="differ in length"):
+        rows(problem | {"groups": ["g"]})
 
 
 def test_sizes_beyond_the_limits_are_refused(tmp_path):

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,6 +26,8 @@ from simscreen.wording import listing
 GIVEN_FACTORS = "factors.json"
 GIVEN_FUNCTION = "(given in Python):simulate"
 _KEYS_OF_A_GIVEN_MODEL = {"files", "version", "deterministic", "vectorized"}
+# Gives the factors and the notes on them. The argument is `plain_if_possible` of `read_factors`.
+TableReader = Callable[[bool], tuple[Factors, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,11 @@ class Definition:
     """`home` is the folder that the config's paths are relative to; `config_files` may be empty.
 
     `archived_fingerprint` stands in for a model that is not to be looked at, as when an archive is reproduced.
+    The factor table is read when it is first needed: its meaning depends on the edition, which a folder may settle.
     """
 
     config: Config
-    factors: Factors
-    notes: list[str]
+    read_table: TableReader
     home: Path
     config_files: tuple[Path, ...] = ()
     edition: Edition = LATEST
@@ -58,9 +60,15 @@ class Definition:
 
     @classmethod
     def from_config(cls, config: Config, home: Path, config_files: tuple[Path, ...] = ()) -> Self:
-        factors, notes = read_factors(home / config.factors, list(config.responses), config.encoding)
-        factors, on_formats = as_written(factors, config.model, home)
-        return cls(config, factors, notes + on_formats, home, config_files, _edition_of(config))
+        @cache
+        def read_table(plain: bool) -> tuple[Factors, list[str]]:
+            factors, notes = read_factors(
+                home / config.factors, list(config.responses), config.encoding, plain_if_possible=plain
+            )
+            factors, on_formats = as_written(factors, config.model, home)
+            return factors, notes + on_formats
+
+        return cls(config, read_table, home, config_files, _edition_of(config))
 
     @classmethod
     def from_python(
@@ -87,10 +95,15 @@ class Definition:
         model = {"python": GIVEN_FUNCTION, "deterministic": deterministic, "vectorized": vectorized, **model}
         name = {"name": folder.name} if folder and re.fullmatch(r"\w([\w. -]{0,78}\w)?", folder.name) else {}
         config = parse(Config, {**name, **keys, "factors": GIVEN_FACTORS, "model": model}, source)
-        table, notes = read_factors(factors, list(config.responses), config.encoding)
-        if simulate is not None:
-            notes = notes + notes_on_function(simulate, table, config.model.deterministic)
-        return cls(config, table, notes, Path.cwd(), edition=_edition_of(config), given_model=GivenModel(simulate))
+
+        @cache
+        def read_table(plain: bool) -> tuple[Factors, list[str]]:
+            table, notes = read_factors(factors, list(config.responses), config.encoding, plain_if_possible=plain)
+            if simulate is not None:
+                notes = notes + notes_on_function(simulate, table, config.model.deterministic)
+            return table, notes
+
+        return cls(config, read_table, Path.cwd(), edition=_edition_of(config), given_model=GivenModel(simulate))
 
     def read_again(self) -> Self:
         """The same config, with the factor table and the model's files as they are now."""
@@ -99,6 +112,19 @@ class Definition:
     def check_method(self) -> None:
         """Refuse, before any run, a method that does not suit the study."""
         choose_method(self.config.screening, self.factors, self.deterministic, self.edition)
+
+    @property
+    def factors(self) -> Factors:
+        return self.read_table(self._reads_plain_table)[0]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.read_table(self._reads_plain_table)[1]
+
+    @property
+    def _reads_plain_table(self) -> bool:
+        """Whoever asks for an answer by group wants the table's groups read, in any edition."""
+        return self.edition.reads_plain_tables and not self.config.screening.model_dump().get("by_group")
 
     @property
     def responses(self) -> list[str]:

@@ -21,10 +21,17 @@ class Edition:
     """The default of `validation.on_reject`."""
     doubts_failure_codes: bool = False
     """Whether an output that looks like an undeclared failure code counts in the verdict, besides its warning."""
+    reads_plain_tables: bool = False
+    """Whether a factor table that makes sense without columns such as `nominal` and `vary` is read without them."""
 
 
 FIRST = Edition(
-    number=1, method_without_signs="sparse", shares_by_default=False, validates_at_inner_points=False, on_reject="warn"
+    number=1,
+    method_without_signs="sparse",
+    shares_by_default=False,
+    validates_at_inner_points=False,
+    on_reject="warn",
+    reads_plain_tables=True,
 )
 LATEST = Edition(
     number=2,

@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simscreen.errors import refuse
+from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs import limits
+from simscreen.inputs.distribution_text import SALIB_NUMBERS
 from simscreen.inputs.factor_columns import PRIORITY_WORDS, SPELLINGS, assign_columns, sign_role
-from simscreen.inputs.factors import Factors, Value
+from simscreen.inputs.factor_rows import Constant, Range, RowCells, RowReader, is_percentage, without_percent_sign
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.labels import cell_text, is_word
+from simscreen.inputs.mixtures import Share
 from simscreen.inputs.numbers import Cell, NumberReader, is_missing, readings
-from simscreen.inputs.table_rows import as_text
+from simscreen.inputs.share_rows import settle_mixture
 from simscreen.wording import listing
 
 # A column that is known to hold only numbers is an array, so that a million rows stay cheap.
 Column = Sequence[Cell] | np.ndarray
-Labels = dict[int, tuple[Value, Value]]  # by row: the labels of low and high
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f]")  # any but the tab
 _HEADER_ROW = -1
 
@@ -33,6 +36,10 @@ class FactorColumns:
     header_place: str = "header"
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    further_numbers: Mapping[int, Sequence[Cell]] = field(default_factory=dict)
+    """By row: those after the second, which some of SALib's distributions take."""
+    misfits: Mapping[int, str] = field(default_factory=dict)
+    """By row: why its cells cannot be trusted to stand in the right columns."""
 
 
 class _Problem(NamedTuple):
@@ -41,12 +48,16 @@ class _Problem(NamedTuple):
 
 
 class FactorChecker:
-    """Checks a table column by column and gathers every problem before it refuses."""
+    """Checks a table and gathers every problem before it refuses.
 
-    def __init__(self, table: FactorColumns, responses: Sequence[str]) -> None:
+    Rows with two plain bounds are read by column, and the others one by one. A `plain` reading passes over the
+    columns for values, nominal values, switches and groups.
+    """
+
+    def __init__(self, table: FactorColumns, responses: Sequence[str], plain: bool = False) -> None:
         self._table = table
         self._responses = responses
-        roles = assign_columns(table.header, responses)
+        roles = assign_columns(table.header, responses, plain)
         self.notes = [*roles.notes, *table.notes]
         self._problems = [
             _Problem(_HEADER_ROW, f"{table.source}, {table.header_place}: {problem}") for problem in roles.problems
@@ -54,49 +65,79 @@ class FactorChecker:
         self._columns = {role: table.columns[position] for role, position in roles.positions.items()}
         self._names = self._texts("name")
         self._count = len(self._names)
+        for role in ("low", "high"):
+            self._columns.setdefault(role, np.full(self._count, np.nan))
+        for row, cause in table.misfits.items():
+            self.complain(row, cause)
 
     def complain(self, row: int, cause: str) -> None:
         place = f"{self._table.source}, {self._table.row_place(row)}"
         if name := self._names[row]:
             place += f", factor '{name[:60]}'"
-        self._problems.append(_Problem(row, f"{place}: {cause}."))
+        self._problems.append(_Problem(row, f"{place}: {cause}" + ("" if cause.endswith((".", "?")) else ".")))
 
     def build(self) -> Factors:
         """The factors, or one error that lists the problems by row."""
         self._check_names()
         numbers = self._number_reader()
-        types = self._meanings("type", default="", allowed="real, integer or choice")
-        labels = self._labels(types)
-        low = self._bounds("low", labels, numbers)
-        high = self._bounds("high", labels, numbers)
+        types = self._meanings("type", default="", allowed="real, integer, choice or share")
         integer = types == "integer"
-        log = self._on_log_scale(labels)
+        log = self._meanings("scale", default=False, allowed="linear or log")
+        special = self._special_rows(types)
+        low = self._bounds("low", special, numbers)
+        high = self._bounds("high", special, numbers)
+        rows = self._read_rows(sorted(special.union(np.flatnonzero(low == high).tolist())), types, log, numbers)
+        groups = {row: group for row, group in self._filled_texts("group").items() if not is_missing(group)}
+        shares = self._settle_mixtures(rows, types, groups)
+        ranges = {row: content for row, content in rows.items() if isinstance(content, Range)}
+        constants = {row: content.value for row, content in rows.items() if isinstance(content, Constant)}
+        low[list(constants)] = np.nan
+        high[list(constants)] = np.nan
+        for row, span in ranges.items():
+            low[row] = span.low
+            high[row] = span.high
+            log[row] = span.log
+            integer[row] &= not span.labels
         self._check_ranges(low, high, integer, log)
-        signs = self._signs()
-        priority = self._priority()
-
-        self._problems.sort(key=lambda problem: problem.row)
-        refuse([problem.message for problem in self._problems])
-        self._note_reversed_ranges(low, high)
-        return Factors(
+        factors = Factors(
             names=self._names,
             low=low,
             high=high,
             integer=integer,
             log=log,
-            signs=signs,
-            priority=priority,
-            labels=labels,
+            signs=self._signs(),
+            priority=self._priority(),
+            labels={row: span.labels for row, span in ranges.items() if span.labels},
             units=self._filled_texts("unit"),
             descriptions=self._filled_texts("description"),
+            ordered=frozenset(row for row, span in ranges.items() if span.ordered),
+            nominal={row: float(span.nominal) for row, span in ranges.items() if span.nominal is not None},
+            distributions={row: span.distribution for row, span in ranges.items() if span.distribution},
+            shares=shares,
+            groups=groups,
         )
+        self._complain_where(factors.unordered & factors.signs.any(axis=1), "labels have no order, and so no sign")
+
+        self._problems.sort(key=lambda problem: problem.row)
+        refuse([problem.message for problem in self._problems])
+        self._note_reversed_ranges(low, high)
+        return self._without_constants(factors, constants) if constants else factors
+
+    def _without_constants(self, factors: Factors, constants: Mapping[int, Any]) -> Factors:
+        if len(constants) == self._count:
+            raise SimscreenError(f"{self._table.source}: has no factors: each row is switched off or has equal bounds.")
+        by_name = {self._names[row]: value for row, value in constants.items()}
+        settings = listing(f"{name} = {value}" for name, value in by_name.items())
+        self.notes.append(f"Rows that are switched off or have no range reach the model as constants: {settings}.")
+        varied = factors.take([row for row in range(self._count) if row not in constants])
+        return replace(varied, constants=by_name, constant_rows=list(constants))
 
     def _complain_where(self, wrong: np.ndarray, cause: str) -> None:
         for row in np.flatnonzero(wrong).tolist():
             self.complain(row, cause)
 
     def _texts(self, role: str) -> list[str]:
-        return [_cell_text(cell) for cell in self._columns[role]]
+        return [cell_text(cell) for cell in self._columns[role]]
 
     def _filled_texts(self, role: str) -> dict[int, str]:
         """By row, the cells of an optional column that are not empty."""
@@ -131,35 +172,33 @@ class FactorChecker:
     def _number_reader(self) -> NumberReader:
         """The bounds, taken together, settle which decimal mark the table uses."""
         cells: list[Cell] = []
-        for role in ("low", "high"):
-            if not isinstance(self._columns[role], np.ndarray):
-                cells.extend(self._columns[role])
+        for role in ("low", "high", "nominal"):
+            column = self._columns.get(role, [])
+            if not isinstance(column, np.ndarray):
+                cells.extend(map(without_percent_sign, set(column)))
         return NumberReader(cells, self._table.delimiter)
 
-    def _labels(self, types: np.ndarray) -> Labels:
-        """A factor is a choice if its type says so, or if it has no type and both its bounds are words."""
-        low = self._columns["low"]
-        high = self._columns["high"]
-        choices = set(np.flatnonzero(types == "choice").tolist())
-        if not isinstance(low, np.ndarray):
-            untyped = np.flatnonzero(types == "").tolist()
-            choices.update(row for row in untyped if _is_word(low[row]) and _is_word(high[row]))
-        labels = {}
-        for row in sorted(choices):
-            low_text = _cell_text(low[row])
-            high_text = _cell_text(high[row])
-            low_label, high_label = _as_labels(low_text, high_text)
-            if not low_text or not high_text or low_label == high_label:
-                self.complain(row, "a choice needs two different labels as low and high")
-            labels[row] = (low_label, high_label)
-        return labels
+    def _special_rows(self, types: np.ndarray) -> set[int]:
+        """The rows that say more than two numbers as bounds."""
+        rows = set(np.flatnonzero((types == "choice") | (types == "share")).tolist())
+        rows.update(self._table.further_numbers)
+        for role in ("values", "nominal", "vary", "fixed"):
+            rows.update(self._filled_texts(role))
+        distributions = self._filled_texts("distribution")
+        rows.update(row for row, text in distributions.items() if text not in ("unif", "uniform"))
+        for role in ("low", "high"):
+            column = self._columns[role]
+            if not isinstance(column, np.ndarray):
+                not_numbers = {cell for cell in set(column) if is_percentage(cell) or is_word(cell)}
+                rows.update(row for row, cell in enumerate(column) if cell in not_numbers)
+        return rows
 
-    def _bounds(self, role: str, labels: Mapping[int, Any], numbers: NumberReader) -> np.ndarray:
-        """The column `low` or `high` as numbers, with NaN where there is a problem. A choice runs from 0 to 1."""
+    def _bounds(self, role: str, special: set[int], numbers: NumberReader) -> np.ndarray:
+        """The column `low` or `high` as numbers, with NaN for a special row and where there is a problem."""
         column = self._columns[role]
         values = column.copy() if isinstance(column, np.ndarray) else np.full(self._count, np.nan)
-        values[list(labels)] = 1 if role == "high" else 0
-        unread_rows = np.flatnonzero(~np.isfinite(values)).tolist()
+        values[list(special)] = np.nan
+        unread_rows = [row for row in np.flatnonzero(~np.isfinite(values)).tolist() if row not in special]
         for row in unread_rows:
             try:
                 values[row] = numbers.read(column[row])
@@ -168,19 +207,79 @@ class FactorChecker:
                 self.complain(row, f"{role} {error}")
         return values
 
-    def _on_log_scale(self, labels: Labels) -> np.ndarray:
-        by_scale = self._meanings("scale", default=False, allowed="linear or log")
-        by_distribution = self._meanings(
-            "distribution", default=False, allowed="unif or logunif: the numbers of other distributions are not bounds"
-        )
-        log = by_scale | by_distribution
-        log[list(labels)] = False
-        return log
+    def _read_rows(
+        self, rows: Sequence[int], types: np.ndarray, log: np.ndarray, numbers: NumberReader
+    ) -> dict[int, Constant | Range]:
+        """Those that have a problem are left out."""
+        switches = self._switches()
+        contents = {}
+        salib_rows = []
+        for row in rows:
+            cells = RowCells(
+                name=self._names[row],
+                low=self._cell("low", row),
+                high=self._cell("high", row),
+                nominal=self._cell("nominal", row),
+                values=cell_text(self._cell("values", row)),
+                distribution=cell_text(self._cell("distribution", row)),
+                type=str(types[row]),
+                vary=switches.get(row),
+                log=bool(log[row]) if cell_text(self._cell("scale", row)) else None,
+                further=self._table.further_numbers.get(row, ()),
+            )
+            try:
+                content = RowReader(cells, numbers, self.notes).read()
+            except ValueError as error:
+                self.complain(row, str(error))
+                continue
+            contents[row] = content
+            if isinstance(content, Range) and content.distribution and cells.distribution.lower() in SALIB_NUMBERS:
+                salib_rows.append(f"{cells.name} is {content.distribution.text}")
+        if salib_rows:
+            self.notes.append(f"The numbers of SALib's distributions are read as in SALib: {listing(salib_rows)}.")
+        return contents
+
+    def _cell(self, role: str, row: int) -> Cell:
+        return self._columns[role][row] if role in self._columns else ""
+
+    def _switches(self) -> dict[int, bool]:
+        """Whether a row varies, where the table says so."""
+        role = "fixed" if "fixed" in self._columns else "vary"
+        if role not in self._columns:
+            return {}
+        meanings = self._meanings(role, default="", allowed="yes, no, 1, 0 or empty").tolist()
+        if "varied" in meanings and "" in meanings and "constant" not in meanings:
+            self.notes.append(
+                f"Rows with an empty cell for `{role}` are varied too. Only a filled cell switches one off."
+            )
+        return {row: meaning == "varied" for row, meaning in enumerate(meanings) if meaning}
+
+    def _settle_mixtures(
+        self, rows: dict[int, Constant | Range], types: np.ndarray, groups: Mapping[int, str]
+    ) -> dict[int, Share]:
+        """Checks each group of shares, and narrows their ranges in `rows`. Shares without a group form one."""
+        members_by_group: dict[str, list[int]] = {}
+        for row in np.flatnonzero(types == "share").tolist():
+            members_by_group.setdefault(groups.get(row, ""), []).append(row)
+        for row, group in groups.items():
+            if group in members_by_group and types[row] != "share":
+                self.complain(row, f"its group '{group[:60]}' holds shares, so its type must be share too")
+        shares = {}
+        for members in members_by_group.values():
+            if not all(row in rows for row in members):
+                continue
+            try:
+                settled, share = settle_mixture({self._names[row]: rows[row] for row in members}, self.notes)
+            except ValueError as error:
+                self.complain(next((row for row in members if isinstance(rows[row], Range)), members[0]), str(error))
+                continue
+            for row in members:
+                if self._names[row] in settled:
+                    rows[row] = settled[self._names[row]]
+                    shares[row] = share
+        return shares
 
     def _check_ranges(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray, log: np.ndarray) -> None:
-        self._complain_where(
-            low == high, "low and high are equal. Give it a range, or fix it in the model and remove the row"
-        )
         not_positive = (low <= 0) | (high <= 0)
         self._complain_where(log & not_positive, "a log scale needs both bounds above zero")
         fractional = (low % 1 > 0) | (high % 1 > 0)
@@ -217,30 +316,3 @@ class FactorChecker:
             else:
                 self.complain(row, f"priority '{text[:60]}' must be a number, high, medium or low")
         return priority
-
-
-def _cell_text(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return cell
-    return "" if np.isnan(cell) else as_text(float(cell))
-
-
-def _is_word(cell: Cell) -> bool:
-    """Text that cannot be a mistyped or missing number."""
-    if not isinstance(cell, str) or is_missing(cell) or not cell[0].isalpha():
-        return False
-    has_digit = any(character.isdigit() for character in cell)
-    return not has_digit and cell.lower() not in ("inf", "infinity", "tbd")
-
-
-def _as_labels(first: str, second: str) -> tuple[Value, Value]:
-    """The text '0' or 'false' would count as true in a model, so such labels keep their type."""
-    if {first.lower(), second.lower()} == {"true", "false"}:
-        return first.lower() == "true", second.lower() == "true"
-    for kind in (int, float):
-        try:
-            if np.isfinite([kind(first), kind(second)]).all():
-                return kind(first), kind(second)
-        except (ValueError, TypeError):
-            continue
-    return first, second

@@ -28,8 +28,18 @@ _ROLES_BY_TITLE = _meanings(
         "unit": "unit|units",
         "description": "description|desc|comment|comments|note|notes",
         "distribution": "distribution|dist|dists",
+        "values": "values|levels|choices|options|categories",
+        "nominal": "nominal|nominalvalue|nom|default|defaultvalue|value|base|basevalue|baseline|basecase|ini|init"
+        "|initial|initialvalue|reference|referencevalue|calibrated|calibratedvalue",
+        "vary": "vary|varied|flag|sensflag|saflag|active|include|included|enabled|use|free|screen",
+        "fixed": "fixed|fix|constant|frozen",
+        "group": "group|groups|groupname",
     }
 )
+# The roles that a plain reading passes over, as the first edition did.
+_FURTHER_ROLES = {"values", "nominal", "vary", "fixed", "group"}
+_YES = "yes|y|true|t|1|1.0|on|x|✓"
+_NO = "no|n|false|f|0|0.0|off"
 SPELLINGS = {
     "sign": _meanings(
         {
@@ -44,10 +54,13 @@ SPELLINGS = {
             "real": "real|float|double|continuous|number|numeric",
             "integer": "integer|int|discrete|count",
             "choice": "choice|categorical|category|label|qualitative|binary|bool|boolean",
+            "share": "share",
         }
     ),
     "scale": _meanings({False: "|linear|lin", True: "log|log10|ln|logarithmic"}),
-    "distribution": _meanings({False: "|unif|uniform", True: "logunif|loguniform"}),
+    "distribution": _meanings({False: "|unif|uniform|na", True: "logunif|loguniform"}),
+    "vary": _meanings({"": "", "varied": f"{_YES}|vary|free", "constant": f"{_NO}|fixed|constant"}),
+    "fixed": _meanings({"": "", "varied": f"{_NO}|vary|free", "constant": f"{_YES}|fixed|constant"}),
 }
 PRIORITY_WORDS = {"": 0.0, "no": 0.0, "low": -1.0, "medium": 0.5, "high": 1.0, "yes": 1.0, "x": 1.0}
 _SIGN_OF_RESPONSE = re.compile(
@@ -81,12 +94,18 @@ def role_of(title: Cell) -> str | None:
     return None if role is None else str(role)
 
 
+def has_bounds(cells: Sequence[Cell]) -> bool:
+    return {role_of(cell) for cell in cells}.issuperset({"name", "low", "high"})
+
+
 def is_header(cells: Sequence[Cell]) -> bool:
+    """Lists of values, distributions and shares need no bounds."""
     roles = {role_of(cell) for cell in cells}
-    return roles.issuperset({"name", "low", "high"})
+    needs_no_bounds = roles & {"values", "distribution"} or roles >= {"type", "group"}
+    return has_bounds(cells) or ("name" in roles and bool(needs_no_bounds))
 
 
-def assign_columns(header: Sequence[str], responses: Sequence[str]) -> ColumnRoles:
+def assign_columns(header: Sequence[str], responses: Sequence[str], plain: bool = False) -> ColumnRoles:
     """Gives each role to one column. Among several, the one whose title is the role's very name wins."""
     candidates_by_role: dict[str, list[int]] = {}
     problems = []
@@ -102,7 +121,7 @@ def assign_columns(header: Sequence[str], responses: Sequence[str]) -> ColumnRol
                 )
                 continue
             role = sign_role(response)
-        if role:
+        if role and not (plain and role in _FURTHER_ROLES):
             candidates_by_role.setdefault(role, []).append(position)
         elif title:
             ignored.append(position)
@@ -117,7 +136,14 @@ def assign_columns(header: Sequence[str], responses: Sequence[str]) -> ColumnRol
         positions[role] = chosen
         ignored += [position for position in candidates if position != chosen]
 
+    if "vary" in positions and "fixed" in positions:
+        titles = _quoted_titles(header, [positions["vary"], positions["fixed"]])
+        problems.append(f"the columns {titles} are ambiguous: each could say which rows vary. Rename or remove one.")
+
     notes = []
+    if "nominal" in positions and header[positions["nominal"]].lower() != "nominal":
+        title = header[positions["nominal"]]
+        notes.append(f"The column '{title}' is read as `nominal`: a factor that is dropped is held at that value.")
     if ignored:
         notes.append(f"Columns of the factor table that were ignored: {_quoted_titles(header, ignored)}.")
     return ColumnRoles(positions, problems, notes)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,31 +11,45 @@ import numpy as np
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
+from simscreen.inputs.distribution_text import SALIB_NUMBERS, text_of_frozen
 from simscreen.inputs.factor_checks import Column, FactorChecker, FactorColumns
-from simscreen.inputs.factor_columns import is_header
+from simscreen.inputs.factor_columns import has_bounds, is_header
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, is_number
 from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
 from simscreen.inputs.tables import read_table
 from simscreen.wording import listing
 
-# A SALib parameter file has no header. Its fourth column, the group, gets no title and so is passed over.
-_SALIB_HEADER = ["name", "low", "high", "", "distribution"]
+_SALIB_HEADER = ["name", "low", "high", "group", "distribution"]  # of a parameter file, which has none
 _EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"
 
 
-def read_factors(source: Any, responses: Sequence[str], encoding: str | None = None) -> tuple[Factors, list[str]]:
-    """The factors, and notes on whatever was assumed or ignored."""
+def read_factors(
+    source: Any, responses: Sequence[str], encoding: str | None = None, *, plain_if_possible: bool = False
+) -> tuple[Factors, list[str]]:
+    """The factors, and notes on whatever was assumed or ignored.
+
+    With `plain_if_possible`, a table that makes sense as bounds and pairs of labels alone is read as that, and its
+    columns for values, nominal values, switches and groups are ignored.
+    """
+    if plain_if_possible:
+        with suppress(SimscreenError):
+            checker = FactorChecker(_columns_of(source, encoding, plain=True), responses, plain=True)
+            factors = checker.build()
+            if not (factors.constants or factors.distributions or factors.shares):
+                return factors, checker.notes
+    checker = FactorChecker(_columns_of(source, encoding, plain=False), responses)
+    return checker.build(), checker.notes
+
+
+def _columns_of(source: Any, encoding: str | None, plain: bool) -> FactorColumns:
     if isinstance(source, str | os.PathLike):
-        checker = _checker_of_file(Path(source), responses, encoding)
-    elif isinstance(source, Mapping) and "bounds" in source:
-        checker = FactorChecker(_columns_of_salib_problem(source), responses)
-    elif hasattr(source, "columns"):
-        checker = FactorChecker(_columns_of_frame(source), responses)
-    else:
-        raise SimscreenError(f"factors must be a path, a DataFrame or a SALib problem, not {type(source).__name__}.")
-    factors = checker.build()
-    return factors, checker.notes
+        return _columns_of_file(Path(source), encoding, plain)
+    if isinstance(source, Mapping) and "bounds" in source:
+        return _columns_of_salib_problem(source, plain)
+    if hasattr(source, "columns"):
+        return _columns_of_frame(source)
+    raise SimscreenError(f"factors must be a path, a DataFrame or a SALib problem, not {type(source).__name__}.")
 
 
 def _columns_of_frame(frame: Any) -> FactorColumns:
@@ -49,21 +65,33 @@ def _series_as_column(series: Any) -> Column:
     if series.dtype.kind in "iuf":  # integers, unsigned integers and floats
         return series.to_numpy(dtype=float, na_value=np.nan)
     values = series.astype(object).where(series.notna(), "").tolist()
-    return [value if isinstance(value, float) else clean(str(value)) for value in values]
+    return [_as_cell(value) for value in values]
 
 
-def _columns_of_salib_problem(problem: Mapping[str, Any]) -> FactorColumns:
+def _as_cell(value: Any) -> Cell:
+    if isinstance(value, float):
+        return value
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return "|".join(clean(str(entry)) for entry in value)
+    return text_of_frozen(value) if hasattr(value, "ppf") and hasattr(value, "dist") else clean(str(value))
+
+
+def _columns_of_salib_problem(problem: Mapping[str, Any], plain: bool) -> FactorColumns:
     bounds = list(problem["bounds"])
     names = [str(name) for name in problem.get("names", [])]
-    distributions = [""] * len(bounds) if problem.get("dists") is None else list(problem["dists"])
-    lengths = {len(bounds), len(names), len(distributions), problem.get("num_vars", len(bounds))}
-    if len(lengths) > 1:
-        raise SimscreenError("SALib problem: `num_vars`, `names`, `bounds` and `dists` differ in length.")
-    # Anything but a pair is left empty, and so is reported as missing.
-    pairs = [[str(bound) for bound in pair] if len(pair) == 2 else ["", ""] for pair in bounds]
-    lows = [low for low, _ in pairs]
-    highs = [high for _, high in pairs]
-    return _columns_in_memory(["name", "low", "high", "distribution"], [names, lows, highs, distributions])
+    columns: dict[str, list[Cell]] = {"name": list(names)}
+    for key, title in (("dists", "distribution"), ("groups", "group")):
+        entries = problem.get(key)
+        if entries is not None and len(entries) and not (plain and key == "groups"):
+            columns[title] = ["" if entry is None else _as_cell(entry) for entry in entries]
+    if len({len(bounds), problem.get("num_vars", len(bounds)), *map(len, columns.values())}) > 1:
+        raise SimscreenError("SALib problem: `num_vars`, `names`, `bounds`, `groups` and `dists` differ in length.")
+    # Anything with fewer than two numbers is left empty, and so is reported as missing.
+    rows = [[str(number) for number in row] if np.iterable(row) and len(row) >= 2 else ["", ""] for row in bounds]
+    columns["low"] = [row[0] for row in rows]
+    columns["high"] = [row[1] for row in rows]
+    further = {position: row[2:] for position, row in enumerate(rows) if len(row) > 2}
+    return replace(_columns_in_memory(list(columns), list(columns.values())), further_numbers=further)
 
 
 def _columns_in_memory(header: list[str], columns: Sequence[Column]) -> FactorColumns:
@@ -73,25 +101,64 @@ def _columns_in_memory(header: list[str], columns: Sequence[Column]) -> FactorCo
     return FactorColumns(header, columns, source="factor table", row_place=lambda row: f"row {row + 1}")
 
 
-def _checker_of_file(path: Path, responses: Sequence[str], encoding: str | None) -> FactorChecker:
-    """The checker of the file's columns, which has been told of any row that does not fit them."""
-    table = read_table(path, is_header, _EXPECTED, is_data=_is_salib_row, encoding=encoding)
+def _columns_of_file(path: Path, encoding: str | None, plain: bool) -> FactorColumns:
+    table = _table_in_file(path, encoding)
     _check_count(str(path), len(table.rows), limits.FACTORS_IN_FILE)
     header = table.header or _SALIB_HEADER
-    columns = FactorColumns(
+    rows = [row.cells for row in table.rows]
+    notes = table.notes + _notes_on_comments(table, path)
+    further = {}
+    if not table.header and plain:
+        header = ["" if title == "group" else title for title in header]  # a column without a title is passed over
+    elif not table.header:
+        parts = [_salib_parts(cells) for cells in rows]
+        rows = [cells for cells, _ in parts]
+        further = {position: numbers for position, (_, numbers) in enumerate(parts) if numbers}
+        notes += _notes_on_groups(rows)
+    causes = [_misfit(cells, table, len(header)) for cells in rows]
+    return FactorColumns(
         header=header,
-        columns=[[cell_at(row.cells, column) for row in table.rows] for column in range(len(header))],
+        columns=[[cell_at(cells, column) for cells in rows] for column in range(len(header))],
         source=str(path),
         row_place=lambda row: f"line {table.rows[row].line}",
         header_place=f"line {table.header_line}",
         delimiter=table.delimiter,
-        notes=table.notes + _notes_on_comments(table, path),
+        notes=notes,
+        further_numbers=further,
+        misfits={position: cause for position, cause in enumerate(causes) if cause},
     )
-    checker = FactorChecker(columns, responses)
-    for position, row in enumerate(table.rows):
-        if cause := _misfit(row.cells, table, len(header)):
-            checker.complain(position, cause)
-    return checker
+
+
+def _table_in_file(path: Path, encoding: str | None) -> Table:
+    """A header with bounds comes first: a title row or a legend above it may look like one without."""
+    try:
+        return read_table(path, has_bounds, _EXPECTED, is_data=_is_salib_row, encoding=encoding)
+    except SimscreenError:
+        with suppress(SimscreenError):
+            return read_table(path, is_header, _EXPECTED, encoding=encoding)
+        raise
+
+
+def _salib_parts(cells: list[Cell]) -> tuple[list[Cell], list[Cell]]:
+    """A row as name, two numbers, group and distribution; and the further numbers that its distribution takes."""
+    if as_text(cell_at(cells, 3)).startswith("#"):
+        return cells[:3], []
+    name = as_text(cells[-1]).lower()
+    if name not in SALIB_NUMBERS or len(cells) < 6:
+        return cells, []
+    has_group = not (name == "truncnorm" and len(cells) == 6)
+    group = cells[-2] if has_group else ""
+    return [*cells[:3], group, name], cells[3 : -2 if has_group else -1]
+
+
+def _notes_on_groups(rows: Sequence[Sequence[Cell]]) -> list[str]:
+    names = [as_text(cells[0]) for cells in rows if len(cells) == 4 and cells[3] in (*SALIB_NUMBERS, "logunif")]
+    if not names:
+        return []
+    return [
+        f"{listing(names)}: read as uniform between the two numbers, because the fourth cell of a SALib row is its "
+        "group. A distribution belongs in the fifth, as in a,10,2,NA,norm."
+    ]
 
 
 def _is_salib_row(cells: Sequence[Cell]) -> bool:

@@ -71,7 +71,7 @@ def _archived_definition(manifest: Any, home: Path, archive: Path) -> Definition
     if config.model.python == GIVEN_FUNCTION:
         table = read_json(home / config.factors)
         factors = Factors.from_records(table["factors"])
-        definition = Definition(config, factors, table["notes"], home, given_model=GivenModel(None))
+        definition = Definition(config, lambda plain: (factors, table["notes"]), home, given_model=GivenModel(None))
     else:
         definition = Definition.from_config(config, home)
     return replace(definition, edition=EDITIONS[keys["edition"]], archived_fingerprint=manifest["fingerprint"])

@@ -1,0 +1,313 @@
+"""One row of a factor table that says more than two bounds. A ValueError gives the cause of a refusal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simscreen.inputs.distribution_text import SALIB_NUMBERS, parse_distribution, salib_distribution
+from simscreen.inputs.distributions import Distribution, truncated_quantiles
+from simscreen.inputs.factor_columns import SPELLINGS
+from simscreen.inputs.factors import Value
+from simscreen.inputs.labels import as_labels, cell_text, is_word, level_of_label
+from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number
+
+TAIL = 1e-4  # the probability that is cut from each open end of a distribution
+_LEAST_MASS = 1e-9  # between its bounds; below this, a quantile function has too few digits left
+_SKEWED = 0.05  # a median this near the low end of its range is better seen on a log scale
+_HEAVY_TAIL = 20  # a range that reaches this many interquartile ranges from the median
+
+
+@dataclass(frozen=True)
+class RowCells:
+    """`vary` and `log` are None where the table is silent. `further` are a SALib row's numbers after the second."""
+
+    name: str
+    low: Cell
+    high: Cell
+    nominal: Cell
+    values: str
+    distribution: str
+    type: str
+    vary: bool | None
+    log: bool | None
+    further: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: Value
+
+
+@dataclass(frozen=True)
+class Range:
+    """For a factor with labels, the numbers are indices."""
+
+    low: float
+    high: float
+    log: bool = False
+    nominal: float | None = None
+    labels: tuple[Value, ...] = ()
+    ordered: bool = False
+    distribution: Distribution | None = None
+
+
+class RowReader:
+    def __init__(self, cells: RowCells, numbers: NumberReader, notes: list[str]) -> None:
+        self._cells = cells
+        self._numbers = numbers
+        self._notes = notes
+        self._has_distribution = cells.distribution.lower() not in SPELLINGS["distribution"]
+
+    def read(self) -> Constant | Range:
+        cells = self._cells
+        has_no_range = is_missing(cells.low) and is_missing(cells.high) and not cells.values
+        only_nominal = has_no_range and not self._has_distribution and cells.type != "share" and self._has_nominal()
+        if cells.vary is False or (cells.vary is None and only_nominal):
+            return self._switched_off()
+        has_labels = cells.values or cells.type == "choice" or (not cells.type and self._bounds_are_words())
+        if self._has_distribution and (has_labels or cells.type == "share"):
+            raise ValueError(f"{'labels' if has_labels else 'a share'} cannot have a distribution")
+        if has_labels:
+            return self._with_labels()
+        span = self._with_distribution() if self._has_distribution else self._between_bounds()
+        if self._has_nominal():
+            span = replace(span, nominal=self._nominal_within(span))
+        if span.low == span.high:
+            written = cells.low if is_number(cells.low) and not is_missing(cells.low) else span.low
+            return self._number_constant(span.low, written)
+        return span
+
+    def _has_nominal(self) -> bool:
+        return not is_missing(self._cells.nominal)
+
+    def _bounds_are_words(self) -> bool:
+        return is_word(self._cells.low) and is_word(self._cells.high)
+
+    def _number(self, role: str, cell: Cell) -> float:
+        """The percentages of a share are of the whole."""
+        try:
+            if self._cells.type == "share" and is_percentage(cell):
+                return _tidy(self._numbers.read(without_percent_sign(cell)) / 100)
+            return float(self._numbers.read(cell))
+        except ValueError as error:
+            raise ValueError(f"{role} {error}") from None
+
+    def _switched_off(self) -> Constant:
+        cells = self._cells
+        cell = cells.nominal
+        is_label = cells.values or cells.type == "choice"
+        if not self._has_nominal() and not (is_label and cell_text(cell)):  # a label may be `none`
+            if is_missing(cells.low) or cells.low != cells.high:
+                raise ValueError("is switched off, so it needs a `nominal` value for the model to receive")
+            cell = cells.low
+        if cells.values:
+            labels = self._listed_labels()
+            return Constant(labels[self._level("nominal", cell, labels)])
+        if cells.type in ("real", "integer", "share") or is_number(cell):
+            return self._number_constant(self._number("nominal", cell), cell)
+        text = cell_text(cell)
+        if cells.type != "choice" and (is_number(cells.low) or not text[0].isalpha()) and not is_missing(cells.low):
+            raise ValueError(f"nominal '{text[:60]}' is not a plain number")
+        return Constant(as_labels([text])[0])
+
+    def _number_constant(self, value: float, cell: Cell) -> Constant:
+        """Without a type, `20` stays an integer, which a model may count with, and `20.0` does not."""
+        kind = self._cells.type
+        if kind == "integer" and value % 1:
+            raise ValueError(f"an integer needs a whole number, not {value:g}")
+        looks_whole = cell_text(cell).lstrip("+-−").isdigit() and kind in ("", "choice")
+        return Constant(int(value) if kind == "integer" or looks_whole else value)
+
+    def _listed_labels(self) -> tuple[Value, ...]:
+        texts = [text.strip() for text in self._cells.values.split("|")]
+        if len(texts) < 2 or not all(texts):
+            raise ValueError(
+                f"values '{self._cells.values[:60]}' must be two or more entries with | between them, as in a|b|c. "
+                "One value belongs in the column `nominal`"
+            )
+        labels = as_labels(texts)
+        if isinstance(labels[0], str) and all(map(is_number, texts)):  # as with decimal commas
+            labels = tuple(self._number("values", text) for text in texts)
+        if len(set(labels)) < len(labels):
+            repeated = next(label for label in labels if labels.count(label) > 1)
+            raise ValueError(f"values has '{repeated}' twice")
+        return labels
+
+    def _with_labels(self) -> Constant | Range:
+        cells = self._cells
+        if cells.values:
+            labels = self._listed_labels()
+            self._check_against_labels(labels)
+        else:
+            texts = [cell_text(cells.low), cell_text(cells.high)]
+            if not all(texts):
+                raise ValueError("a choice needs two different labels as low and high, or the column `values`")
+            labels = as_labels(texts)
+        are_numbers = not isinstance(labels[0], str | bool)
+        if cells.type == "real" and are_numbers:
+            labels = tuple(map(float, labels))
+        elif cells.type == "integer" and are_numbers:
+            labels = tuple(map(int, labels))
+        ordered = are_numbers and len(labels) > 2 and cells.type != "choice"
+        if ordered and list(labels) != sorted(labels, reverse=True):
+            labels = tuple(sorted(labels))
+        is_spelt_out = cell_text(cells.nominal) in labels  # a label may be `none`
+        nominal = self._level("nominal", cells.nominal, labels) if self._has_nominal() or is_spelt_out else None
+        if len(set(labels)) == 1:
+            return Constant(labels[0])
+        return Range(0, len(labels) - 1, nominal=nominal, labels=labels, ordered=ordered)
+
+    def _check_against_labels(self, labels: Sequence[Value]) -> None:
+        """The type and the bounds are not needed beside `values`, but must not contradict it."""
+        cells = self._cells
+        numbers = [label for label in labels if not isinstance(label, str | bool)]
+        if cells.type == "share":
+            raise ValueError("a share cannot have `values`")
+        if cells.type in ("real", "integer") and not numbers:
+            raise ValueError(f"its type is {cells.type}, but its values are not numbers")
+        if cells.type == "integer" and any(number % 1 for number in numbers):
+            raise ValueError("an integer factor needs whole numbers as values")
+        given = {role: cell for role, cell in (("low", cells.low), ("high", cells.high)) if not is_missing(cell)}
+        if numbers and len(given) == 2:
+            low, high = sorted(self._number(role, cell) for role, cell in given.items())
+            if min(numbers) < low or max(numbers) > high:
+                raise ValueError("some values lie outside low and high. Leave those two empty")
+            return
+        for role, cell in given.items():
+            self._level(f"beside `values`, {role} may be empty, or else", cell, labels)
+
+    def _level(self, role: str, cell: Cell, labels: Sequence[Value]) -> int:
+        try:
+            return level_of_label(cell, labels, self._numbers)
+        except ValueError as error:
+            raise ValueError(f"{role} {error}") from None
+
+    def _between_bounds(self) -> Range:
+        cells = self._cells
+        log = bool(cells.log or SPELLINGS["distribution"][cells.distribution.lower()])
+        if cells.further:
+            raise ValueError("has more than two numbers, which a uniform factor cannot use")
+        if cells.type != "share":
+            return Range(self._bound("low", cells.low), self._bound("high", cells.high), log)
+        low = 0.0 if is_missing(cells.low) else self._bound("low", cells.low)
+        high = 1.0 if is_missing(cells.high) else self._bound("high", cells.high)
+        if log:
+            raise ValueError("a share cannot have a log scale")
+        if not 0 <= low <= high <= 1:
+            raise ValueError(f"a share needs 0 <= low <= high <= 1, not {low:g} and {high:g}. Write 20% or 0.2")
+        return Range(low, high)
+
+    def _bound(self, role: str, cell: Cell) -> float:
+        """Percentages are changes of the nominal value if either bound has a sign, and else multiples of it."""
+        cells = self._cells
+        are_changes = any(
+            is_percentage(end) and cell_text(end)[0] not in "0123456789.," for end in (cells.low, cells.high)
+        )
+        if not is_percentage(cell) or (cells.type == "share" and not are_changes):
+            return self._number(role, cell)
+        if not self._has_nominal():
+            raise ValueError(f"{role} '{cell_text(cell)[:60]}' is a percentage, which needs a `nominal` value")
+        nominal = self._number("nominal", cells.nominal)
+        if nominal == 0:
+            raise ValueError(f"{role} is a percentage of a nominal value of 0. Give the bounds as numbers")
+        fraction = self._number(role, without_percent_sign(cell)) / 100
+        bound = _tidy(nominal + abs(nominal) * fraction if are_changes else nominal * fraction)
+        if not math.isfinite(bound):
+            raise ValueError(f"{role} is infinite")
+        return float(round(bound)) if cells.type == "integer" else bound
+
+    def _nominal_within(self, span: Range) -> float:
+        nominal = self._number("nominal", self._cells.nominal)
+        if self._cells.type == "integer" and nominal % 1:
+            raise ValueError(f"an integer factor needs a whole number as nominal, not {nominal:g}")
+        if not min(span.low, span.high) <= nominal <= max(span.low, span.high):
+            raise ValueError(
+                f"nominal {nominal:g} lies outside the range {span.low:g} to {span.high:g}. If the bounds are changes "
+                "of the nominal value, write them as text with their signs, such as -10% and +10%"
+            )
+        return nominal
+
+    def _with_distribution(self) -> Range:
+        cells = self._cells
+        name = cells.distribution.lower()
+        if name in SALIB_NUMBERS:
+            written = (cells.low, cells.high, *cells.further)
+            numbers = [self._number(f"number {place} of SALib's {name}", cell) for place, cell in enumerate(written, 1)]
+            distribution = salib_distribution(name, numbers)
+            return self._truncated(distribution, *(numbers[:2] if name == "truncnorm" else (None, None)))
+        distribution = parse_distribution(cells.distribution, self._notes)
+        low = None if _is_open(cells.low) else self._bound("low", cells.low)
+        high = None if _is_open(cells.high) else self._bound("high", cells.high)
+        return self._truncated(distribution, low, high)
+
+    def _truncated(self, distribution: Distribution, low: float | None, high: float | None) -> Range:
+        if low is not None and low == high:
+            return Range(low, low)
+        if low is not None and high is not None and low > high:
+            raise ValueError("the bounds that truncate a distribution need low below high")
+        start, end = _range_of(distribution, low, high)
+        quartiles = truncated_quantiles(
+            [distribution], np.array([start]), np.array([end]), np.array([[0.25], [0.5], [0.75]])
+        )
+        lower_quartile, median, upper_quartile = quartiles[:, 0].tolist()
+        reach = max(end - median if high is None else 0, median - start if low is None else 0)
+        if reach > _HEAVY_TAIL * (upper_quartile - lower_quartile):
+            self._notes.append(
+                f"{distribution.text} of '{self._cells.name}' has a long tail, so its share of the variance may depend "
+                f"on where it is cut: now at {start:g} and {end:g}. Give it bounds to decide that yourself."
+            )
+        if self._cells.type == "integer":
+            start = math.floor(start + 0.5) if low is None else start
+            end = math.floor(end + 0.5) if high is None else end
+            median = math.floor(median + 0.5)
+        is_skewed = start > 0 and median - start < _SKEWED * (end - start)
+        log = is_skewed if self._cells.log is None else self._cells.log
+        median = min(max(_rounded_within(median, upper_quartile - lower_quartile, digits=9), start), end)
+        return Range(start, end, log, nominal=median, distribution=distribution)
+
+
+def _range_of(distribution: Distribution, low: float | None, high: float | None) -> tuple[float, float]:
+    """The given bounds, as far as the distribution reaches. An open end is cut at a far quantile."""
+    first, last = (_tidy(float(end)) for end in distribution.call("support"))
+    start = first if low is None else max(low, first)
+    end = last if high is None else min(high, last)
+    below, up_to_end = distribution.call("cdf", [start, end]).tolist()
+    mass = up_to_end - below
+    if not mass > _LEAST_MASS:
+        raise ValueError(f"{distribution.text} has next to no probability between low and high")
+    if math.isfinite(first) and math.isfinite(last):
+        return start, end
+    # A finite end is cut too: the 0 of a lognormal is never drawn, and few models could take it.
+    far_low, far_high = distribution.call("ppf", [below + TAIL * mass, up_to_end - TAIL * mass]).tolist()
+    if not (math.isfinite(far_high - far_low) and far_low < far_high):
+        raise ValueError(f"{distribution.text} has no usable range. Give it bounds")
+    if low is None or low < first:
+        start = max(_rounded_within(far_low, far_high - far_low, digits=6), first)
+    if high is None or high > last:
+        end = min(_rounded_within(far_high, far_high - far_low, digits=6), last)
+    return start, end
+
+
+def _rounded_within(value: float, width: float, digits: int) -> float:
+    """To that many digits of the value or of the width, whichever is finer, so that machines agree on it."""
+    size = min(abs(value), width)
+    return float(round(value, digits - 1 - math.floor(math.log10(size)))) if size > 0 else float(value)
+
+
+def _tidy(value: float) -> float:
+    """10 + 10% is 11, not 11.000000000000002."""
+    return float(f"{value:.15g}")
+
+
+def _is_open(cell: Cell) -> bool:
+    return is_missing(cell) or cell_text(cell).lower().lstrip("+-−") in ("inf", "infinity", "∞")
+
+
+def is_percentage(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.endswith("%")
+
+
+def without_percent_sign(cell: Cell) -> Cell:
+    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
