@@ -13,9 +13,11 @@ from simscreen.screening.suitability import choose_method
 from simscreen.study.study import Study
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
-from simscreen.wording import counted, duration, listing
+from simscreen.wording import counted, duration, listing, short
 
 _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
+_VALUES_SHOWN = 60  # characters
+_OPTIONAL_COLUMNS = ("values", "nominal", "distribution", "group", "format")
 
 
 def check(config: Path) -> None:
@@ -57,14 +59,32 @@ def _print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def _show_factors(study: Definition) -> None:
-    count = len(study.factors)
-    records = study.factors.take(range(min(count, _ROWS_SHOWN))).to_records(study.responses)
-    columns = ("name", "low", "high", "type", "scale", "unit")
+    factors = study.factors
+    count = len(factors)
+    records = factors.take(range(min(count, _ROWS_SHOWN))).to_records(study.responses)
+    for record in records:
+        if "values" in record:
+            record["values"] = short("|".join(map(str, record["values"])), _VALUES_SHOWN)
+            if not record["ordered"]:
+                record["low"] = record["high"] = ""
+        if "distribution" in record:
+            record["distribution"] = record["distribution"]["text"]
+    in_use = [key for key in _OPTIONAL_COLUMNS if any(key in record for record in records)]
+    columns = ["name", "low", "high", "type", "scale", "unit", *in_use]
     print(f"{counted(count, 'factor')} in {study.config.factors}, as understood:")
-    rows = [[*(record[c] for c in columns), *("?+-"[sign] for sign in record["signs"].values())] for record in records]
+    rows = [
+        [*(record.get(key, "") for key in columns), *("?+-"[sign] for sign in record["signs"].values())]
+        for record in records
+    ]
     _print_table([[*columns, *(f"sign_{name}" for name in study.responses)], *rows])
     if count > len(records):
         print(f"  and {count - len(records):,} more")
+    for members in factors.mixtures:
+        total = factors.shares[int(members[0])].total
+        print(f"  Shares that add up to {total:g}: {listing(factors.names[i] for i in members)}")
+    if factors.constants:
+        settings = listing((f"{name} = {value}" for name, value in factors.constants.items()), _ROWS_SHOWN)
+        print(f"\n{counted(len(factors.constants), 'constant')}, passed to the model in every run: {settings}")
 
 
 def _show_input_groups(study: Definition) -> None:
@@ -90,7 +110,9 @@ def _trial(runner: Study, notes: list[str]) -> float:
         [[name, *(f"{value:.8g}" for value in values)] for name, values in zip(study.responses, outputs.T, strict=True)]
     )
     print(f"  {duration(seconds)} a run")
-    if study.deterministic:
+    if np.isnan(outputs).any():
+        notes.append("A trial run failed, and `on_failure: continue` let it pass. Make sure that the model works.")
+    elif study.deterministic:
         notes += not_repeated(study.responses, outputs)
     elif (outputs[0] == outputs[1]).all():
         notes.append(
