@@ -91,7 +91,7 @@ class Experiment:
 
     def coded_ends(self, pair: int) -> np.ndarray:
         if pair not in self._coded_ends:
-            self._coded_ends[pair] = self.space.to_coded(self.ends(pair))
+            self._coded_ends[pair] = self.space.to_linear(self.ends(pair))
         return self._coded_ends[pair]
 
     def probe(self, pair: int, moved: np.ndarray, seeds: int) -> Probe:
@@ -106,7 +106,7 @@ class Experiment:
         """
         if self.exhausted or not probes:
             return []
-        requests = [self._request(probe) for probe in probes]
+        requests = [self.request(probe) for probe in probes]
         runs_before = self.simulator.runs
         try:
             outputs = self.simulator.run_all(requests)
@@ -124,7 +124,7 @@ class Experiment:
         failed = np.isnan(values)
         return np.where(failed @ self._averaging > 0, np.nan, np.where(failed, 0, values) @ self._averaging)
 
-    def _request(self, probe: Probe) -> Request:
+    def request(self, probe: Probe) -> Request:
         points = self.space.to_coded(probe.uniform)
         first = np.full(len(points), _FIRST_REPLICATION + 2 * MOST_SEEDS * probe.pair)
         if not probe.shared_seeds:

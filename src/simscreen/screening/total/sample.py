@@ -122,7 +122,7 @@ class Sample:
 
     def coded(self, points: list[Point]) -> np.ndarray:
         uniform = np.array([self._experiment.ends(point.pair)[point.end] for point in points])
-        return self._experiment.space.to_coded(uniform)
+        return self._experiment.space.to_linear(uniform)
 
     @property
     def has_ties(self) -> np.ndarray:

@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from simscreen.inputs.factors import Factors
+from simscreen.screening.groups import group_numbers
 from simscreen.simulation.seam import Simulator
 
 BACKGROUND = -1
+_OF_UNIFORM = 1 / 3  # its coded variance
+_QUANTILES = 200
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,23 @@ class Space:
     unit_of_factor
         Numbers the units from 0. A factor marked BACKGROUND varies from pair to pair and is not judged.
     variance
-        Each unit's coded variance, v.
+        Each unit's v: its influence is the square root of its total variance over v.
     ordered
         Marks the units that are one factor along which a slope has a meaning.
+    centre, stretch
+        By factor: what `to_linear` subtracts from a coded value, and then multiplies it by.
     """
 
     to_coded: Callable[[np.ndarray], np.ndarray]
     unit_of_factor: np.ndarray
     variance: np.ndarray
     ordered: np.ndarray
+    centre: np.ndarray | float = 0.0
+    stretch: np.ndarray | float = 1.0
+
+    def to_linear(self, uniform: np.ndarray) -> np.ndarray:
+        """As `to_coded`, on the scale of the slopes. An ordered unit has the variance v there."""
+        return np.asarray((self.to_coded(uniform) - self.centre) * self.stretch)
 
     @property
     def units(self) -> int:
@@ -59,9 +70,38 @@ def channels_of(simulator: Simulator, responses: int) -> np.ndarray:
     return np.arange(responses) if channels is None else channels
 
 
-def space_of(factors: Factors, judged: np.ndarray | None = None) -> Space:
-    """A unit for each factor at the positions `judged`, in that order; by default, for all."""
+def space_of(factors: Factors, judged: np.ndarray | None = None, *, by_group: bool = False) -> Space:
+    """A unit for each factor at the positions `judged`, in that order, or for each group of them; by default, all.
+
+    v is the coded variance, and 1 for labels without an order. A group, a share and a distribution get that of a
+    uniform factor, so that their influence does not depend on bounds that they rarely reach.
+    """
     judged = np.arange(len(factors)) if judged is None else judged
     unit_of_factor = np.full(len(factors), BACKGROUND)
-    unit_of_factor[judged] = np.arange(len(judged))
-    return Space(factors.from_uniform, unit_of_factor, factors.coded_variance[judged], np.ones(len(judged), dtype=bool))
+    unit_of_factor[judged] = group_numbers(factors, judged) if by_group else np.arange(len(judged))
+    _, first, members = np.unique(unit_of_factor[judged], return_index=True, return_counts=True)
+    leaders = judged[first]
+
+    variance = np.where(factors.unordered, 1.0, factors.coded_variance)
+    variance[[*factors.distributions, *factors.shares]] = _OF_UNIFORM
+    has_slope = ~factors.unordered
+    has_slope[list(factors.shares)] = False  # how far a share moves depends on the others
+    return Space(
+        factors.from_uniform,
+        unit_of_factor,
+        np.where(members > 1, _OF_UNIFORM, variance[leaders]),
+        has_slope[leaders] & (members == 1),
+        *_standardisation(factors),
+    )
+
+
+def _standardisation(factors: Factors) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the stretch that give each distribution the mean and the variance of a uniform factor."""
+    centre = np.zeros(len(factors))
+    stretch = np.ones(len(factors))
+    if positions := list(factors.distributions):
+        levels = (np.arange(_QUANTILES)[:, None] + 0.5) / _QUANTILES
+        centre[positions] = factors.take(positions).from_uniform(np.tile(levels, len(positions))).mean(axis=0)
+        variance = factors.coded_variance[positions]
+        stretch[positions] = np.sqrt(_OF_UNIFORM / np.where(variance > 0, variance, _OF_UNIFORM))
+    return centre, stretch
