@@ -18,6 +18,7 @@ from simscreen.inputs.sections import (
     ValidationConfig,
 )
 from simscreen.screening.options import ScreeningConfig
+from simscreen.screening.suitability import FAILED_RUNS, refuse_unless_able
 
 
 class Config(Section):
@@ -66,4 +67,6 @@ class Config(Section):
                 raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
             if response.column and not self.model.command:
                 raise ValueError(f"response '{name}' has a `column`, which needs a `command` model")
+        if self.on_failure == "continue":
+            refuse_unless_able(self.screening.method, FAILED_RUNS)
         return self

@@ -11,6 +11,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.screening.failures.codes import SuspectedCode
 from simscreen.screening.failures.results import Failures
 from simscreen.screening.findings import MEASURES, Action, Contradiction, Findings, Status
+from simscreen.screening.groups import group_numbers, group_of
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
 
@@ -40,6 +41,8 @@ class Answer:
         None unless the study goes on past failed runs.
     suspected_codes
         Outputs that look like undeclared codes for a failed run.
+    by_group
+        Whether whole groups were judged. Each member then has its group's status and figures.
     """
 
     method: str
@@ -53,6 +56,7 @@ class Answer:
     warnings: list[str] = field(default_factory=list)
     failures: Failures | None = None
     suspected_codes: list[SuspectedCode] = field(default_factory=list)
+    by_group: bool = False
 
     @cached_property
     def delta0(self) -> np.ndarray:
@@ -87,6 +91,23 @@ class Answer:
     def important(self) -> list[str]:
         """Names, in the table's order."""
         return [self.factors.names[position] for position in self.having(Status.IMPORTANT)]
+
+    @property
+    def important_groups(self) -> list[str]:
+        """The groups that hold an important factor. Under `by_group`, a factor without a group counts as one."""
+        positions = self.having(Status.IMPORTANT).tolist()
+        grouped = [position for position in positions if self.by_group or position in self.factors.groups]
+        return list(dict.fromkeys(group_of(self.factors, position) for position in grouped))
+
+    def unit_name(self, position: int) -> str:
+        """The name of what was judged: the factor, or under `by_group` its group."""
+        return group_of(self.factors, position) if self.by_group else self.factors.names[position]
+
+    def one_per_unit(self, positions: np.ndarray) -> np.ndarray:
+        """Under `by_group`, only the first of these positions in each group, since its members share their figures."""
+        if not self.by_group:
+            return positions
+        return positions[np.unique(group_numbers(self.factors, positions), return_index=True)[1]]
 
     @property
     def undecided(self) -> list[str]:
@@ -147,7 +168,10 @@ class Answer:
             "status": np.array([member.name.lower() for member in Status], dtype=object)[status],
         }
         columns |= {name: measure(name) for name in MEASURES if name not in columns}
+        if self.by_group:
+            groups = np.array([self.unit_name(position) for position in range(len(self.factors))], dtype=object)
+            columns["group"] = np.tile(groups, len(self.responses))
         if words := {(action.factor, action.response): action.words for action in self.actions}:
-            rows = zip(columns["name"], columns["response"], strict=True)
+            rows = zip(columns.get("group", columns["name"]), columns["response"], strict=True)
             columns["acts"] = np.array([words.get(row, "") for row in rows], dtype=object)
         return columns

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -19,6 +19,10 @@ MEASURES = (
     *("influence", "influence_low", "influence_high"),
     *("share", "share_low", "share_high"),
 )
+Kind = Literal["number", "labels", "share", "group"]
+_THIRDS = ("early", "midway", "late")
+# Parts of a factor's sum of squares along a series: from which one third holds most, and from which it is named.
+_MOST, _NOTABLE = 0.6, 0.15
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,18 @@ class Action:
 
     Attributes
     ----------
+    factor, kind
+        Under `by_group`, `factor` and `partners` name groups. Only a `number` has a slope.
     straight, curved, partners
         Whether one line explains its changes; whether runs along its range showed a bend; and the factors with which
         runs showed it to interact. If none of these, the runs did not tell.
     direction
-        The sign of its main effect, or 0 if the interval holds zero.
+        The sign of its main effect, or 0 if the interval holds zero. For a share: that of all its moves, if they agree.
     traces
         For a plot: lines of (coded value, response), along each of which only this factor moved. A trace of one
         point is a run less the fitted lines of the other factors.
+    along
+        For a series: rows of (place, counted from 0; the factor's influence there).
     """
 
     factor: str
@@ -81,15 +89,37 @@ class Action:
     partners: list[str]
     direction: int
     traces: list[list[tuple[float, float]]]
+    kind: Kind = "number"
+    along: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def words(self) -> str:
         if self.straight:
             return "mostly straight" + {1: ", rising", -1: ", falling", 0: ""}[self.direction]
-        together = f"interacts with {listing(self.partners)}"
-        if self.curved:
-            return f"curved, and {together}" if self.partners else "curved"
-        return together if self.partners else "shape not resolved"
+        parts = [self._when or self._by_kind, "curved" if self.curved else ""]
+        if self.partners:
+            parts.append(f"interacts with {listing(self.partners)}")
+        return ", and ".join(filter(None, parts)) or ("as a group" if self.kind == "group" else "shape not resolved")
+
+    @property
+    def _by_kind(self) -> str:
+        if self.kind == "share":
+            return {1: "rises with its share", -1: "falls with its share", 0: ""}[self.direction]
+        return "differs by label" if self.kind == "labels" else ""
+
+    @property
+    def _when(self) -> str:
+        """The thirds of a series in which the factor acts."""
+        influence = np.array([value for _, value in self.along])
+        if not influence.any():
+            return ""
+        # Three copies of each place, so that any length has equal thirds.
+        squares = np.repeat((influence / influence.max()) ** 2, 3).reshape(3, -1).sum(axis=1)
+        parts = squares / squares.sum()
+        if parts.max() >= _MOST:
+            return f"mostly {_THIRDS[parts.argmax()]}"
+        named = [third for third, part in zip(_THIRDS, parts, strict=True) if part >= _NOTABLE]
+        return "throughout" if len(named) == len(_THIRDS) else " and ".join(named)
 
 
 @dataclass(frozen=True)

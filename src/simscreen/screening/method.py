@@ -84,6 +84,8 @@ class Method(ABC):
     """Whether it can search without thresholds. It must then supply `thresholds_after_search`."""
     sees_every_shape: ClassVar[bool] = False
     """Whether it judges a factor by its total influence, bends and interactions included."""
+    takes_any_study: ClassVar[bool] = False
+    """Whether it takes series, failed runs, `by_group`, and factors whose ends do not describe them."""
     measures_variance: ClassVar[bool] = False
     """Whether it measures each response's variance and noise itself. It then takes thresholds as shares, fills in
     `reference_deviation`, and needs no guard against rare events."""

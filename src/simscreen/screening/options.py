@@ -21,7 +21,7 @@ def every_key() -> type[BaseModel]:
 @cache
 def _section_for(methods: tuple[type[Method], ...]) -> type[BaseModel]:
     names: Any = tuple(method.name for method in methods)
-    default = Field(None, description="Default: `msb` when most factors have signs, else `total`.")
+    default = Field(None, description="Default: `msb` when most factors have signs and it suits, else `total`.")
     definitions: dict[str, Any] = {"method": (Literal[names] | None, default)}
     fields = {key: field for method in methods for key, field in method.options_type.model_fields.items()}
     for key in (*_FIRST_KEYS, *fields):
@@ -50,6 +50,11 @@ class ScreeningConfig(MethodOptions):
         if values["method"]:
             _options_of(METHODS[values["method"]], values)  # runs any validators that the method adds
         return values
+
+    @property
+    def judges_groups(self) -> bool:
+        """The key `by_group`, which belongs to a method and so is no field here."""
+        return bool(getattr(self, "by_group", False))
 
     def create(self, name: str) -> Method:
         """The method of this name, with its options from this section."""

@@ -21,6 +21,8 @@ class ScreeningResult:
         The method used, and the simulation runs that it took, pilots included.
     important, undecided
         Factor names, in the table's order. A factor is undecided when `max_runs` ended the search.
+    important_groups
+        The groups that hold an important factor. With `by_group`, they are what was judged.
     effects
         A row per factor and response: name, response, important, effect, ci_low, ci_high, status; then
         influence and share, each with `_low` and `_high`, which are NaN unless the method measures them.
@@ -53,6 +55,10 @@ class ScreeningResult:
     @property
     def important(self) -> list[str]:
         return self._answer.important
+
+    @property
+    def important_groups(self) -> list[str]:
+        return self._answer.important_groups
 
     @property
     def undecided(self) -> list[str]:

@@ -10,11 +10,12 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Findings, PilotRuns, Problem, Status
+from simscreen.screening.groups import stated_groups
 from simscreen.screening.method import Method
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.pilots.thresholds import resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
-from simscreen.screening.suitability import choose_method
+from simscreen.screening.suitability import choose_method, feature_of_runs
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.wording import counted, listing
 
@@ -26,7 +27,8 @@ def run_screening(
     simulator: Simulator,
     edition: Edition = LATEST,
 ) -> Answer:
-    method = choose_method(options, factors, simulator.deterministic, edition)
+    feature = feature_of_runs(simulator, list(responses))
+    method = choose_method(options, factors, simulator.deterministic, edition, feature)
     simulator.budget = options.max_runs
     thresholds = resolve_thresholds(
         responses,
@@ -56,6 +58,11 @@ def run_screening(
     if not method.relies_on_signs:
         warnings += _sign_warnings(problem, findings, method.name)
     warnings += [text for name, pair in thresholds.items() if (text := pair.explanation(name))]
+    if not options.judges_groups and (groups := stated_groups(factors)):
+        warnings.append(
+            f"The factor table has groups ({listing(groups, 4)}), but each factor was judged by itself. "
+            "`screening: {by_group: true}` gives an answer per group."
+        )
     return Answer(
         method=method.name,
         runs=simulator.runs,
@@ -66,6 +73,7 @@ def run_screening(
         power=options.power,
         findings=findings,
         warnings=warnings,
+        by_group=options.judges_groups,
     )
 
 

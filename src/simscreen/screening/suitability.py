@@ -1,17 +1,59 @@
 """Which method a study gets."""
 
+from collections.abc import Sequence
+
+from simscreen.errors import SimscreenError
 from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.method import Method
 from simscreen.screening.methods.bifurcating import MultiresponseBifurcation
+from simscreen.screening.methods.total import Total
 from simscreen.screening.options import ScreeningConfig
+from simscreen.screening.registry import method_named
+from simscreen.simulation.seam import Simulator
+
+FAILED_RUNS = "failed runs (`on_failure: continue`)"
 
 
-def choose_method(options: ScreeningConfig, factors: Factors, deterministic: bool, edition: Edition = LATEST) -> Method:
-    """The method that the config names, or else the default. Raises if it does not suit the study."""
-    method = options.create(options.method or _default_name(options, factors, edition))
+def choose_method(
+    options: ScreeningConfig,
+    factors: Factors,
+    deterministic: bool,
+    edition: Edition = LATEST,
+    feature: str | None = None,
+) -> Method:
+    """The method that the config names, or else the default. Raises if it does not suit the study.
+
+    `feature` is that of `feature_of_runs`, once there is a simulator to ask.
+    """
+    feature = feature_of_design(options, factors) or feature
+    if feature:
+        refuse_unless_able(options.method, feature)
+    default = Total.name if feature else _default_name(options, factors, edition)
+    method = options.create(options.method or default)
     method.check(factors, deterministic)
     return method
+
+
+def feature_of_design(options: ScreeningConfig, factors: Factors) -> str | None:
+    """In words, something in the factor table or the options that not every method takes."""
+    return "groups (`by_group: true`)" if options.judges_groups else factors.needs_inner_points()
+
+
+def feature_of_runs(simulator: Simulator, responses: Sequence[str]) -> str | None:
+    """In words, something in the outputs that not every method takes. A series shows only with the first run."""
+    if simulator.tolerates_failures:
+        return FAILED_RUNS
+    if series := simulator.series_lengths:
+        return f"a response that is a series ('{responses[min(series)]}')"
+    return None
+
+
+def refuse_unless_able(method: str | None, feature: str) -> None:
+    if method and not method_named(method).takes_any_study:
+        raise SimscreenError(
+            f"screening.method: `{method}` cannot take {feature}. Leave it out, or use `{Total.name}`."
+        )
 
 
 def _default_name(options: ScreeningConfig, factors: Factors, edition: Edition) -> str:

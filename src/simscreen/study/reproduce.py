@@ -99,7 +99,9 @@ def _read(path: Path) -> Any:
 
 
 def _differences(before: Any, after: Any, place: str) -> Iterator[str]:
-    """Fields that a later release adds are no difference."""
+    """Fields, and warnings of screening, that a later release adds are no difference."""
+    if place == "screening/summary.json: warnings" and isinstance(after, list):
+        after = [text for text in after if text in before] if set(before) <= set(after) else after
     if isinstance(before, dict) and isinstance(after, dict):
         for key in before:
             if not (place == "validation/summary.json" and key in _ADVICE):

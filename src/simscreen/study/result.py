@@ -24,6 +24,8 @@ class Result:
     ----------
     important, undecided : list of str
         Factor names, in the table's order. `important` includes any that a repair added.
+    important_groups : list of str
+        The groups that hold an important factor. With ``by_group``, they are what was judged.
     effects : DataFrame
         The columns of ``screening/effects.csv``.
     verdict : str or None
@@ -55,6 +57,10 @@ class Result:
     @property
     def important(self) -> list[str]:
         return self._answer.important
+
+    @property
+    def important_groups(self) -> list[str]:
+        return self._answer.important_groups
 
     @property
     def undecided(self) -> list[str]:

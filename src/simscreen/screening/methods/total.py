@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
+from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
+from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem
 from simscreen.screening.method import Method, MethodOptions, Scenario, Sketch, stated_rates
 from simscreen.screening.records import TotalDetails, TotalStep
@@ -19,6 +21,8 @@ class TotalOptions(MethodOptions):
     """Whether `total` seeks bends and interactions from delta1 even under noise above delta1, at many more runs."""
     fewer_batches: bool = False
     """Whether `total` spends more runs to need fewer batches, for many workers or for runs made by hand."""
+    by_group: bool = False
+    """Whether the members of each `group` of the factor table are kept or dropped together."""
 
 
 class Total(Method):
@@ -31,6 +35,7 @@ class Total(Method):
     samples_without_noise = True
     measures_variance = True
     sees_every_shape = True
+    takes_any_study = True
     states_power = True
     most_factors = limits.FACTORS_IN_FILE
     advice_beyond_limit = "`msb` with signs"
@@ -56,7 +61,18 @@ class Total(Method):
         from simscreen.screening.total.screen import screen_total
 
         options = self.options
-        return screen_total(problem, simulator, thorough=options.thorough, fewer_batches=options.fewer_batches)
+        return screen_total(
+            problem,
+            simulator,
+            thorough=options.thorough,
+            fewer_batches=options.fewer_batches,
+            by_group=options.by_group,
+        )
+
+    def check(self, factors: Factors, deterministic: bool) -> None:
+        if self.options.by_group and not factors.groups:
+            raise SimscreenError("screening.by_group: no factor has a group. Add a `group` column to the factor table.")
+        super().check(factors, deterministic)
 
     def estimated_runs(self, scenario: Scenario) -> float:
         without_noise = 40 + 8 * scenario.important + 1.5 * scenario.halvings

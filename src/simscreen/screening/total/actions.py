@@ -5,16 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simscreen.screening.findings import Status
+from simscreen.inputs.factors import Factors
+from simscreen.screening.findings import Kind, Status
 from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.estimates import Sizes
 from simscreen.screening.total.experiment import Experiment, Probe
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import Reading, Readings
+from simscreen.screening.total.space import Space
 
 _MOST_PROBED = 5  # units; their couples cost a run each
 _PROFILE_GRID = np.array([0.5, 0.03, 0.97, 0.27, 0.73])
 _EXTRA_POINTS = 2
+_MOST_LABELS = 12  # in a profile, which runs each
 _BENT = 0.1  # of a profile's sum of squares, left by a line
 _INTERACTING = 0.25  # of the larger of two units' changes
 _ABOVE_NOISE = 3.5  # standard deviations
@@ -37,7 +40,15 @@ class Shapes:
         return sorted(second if first == unit else first for first, second in couples)
 
 
-def probe_shapes(procedure: Procedure, sizes: Sizes) -> Shapes:
+def kind_of(space: Space, unit: int, factors: Factors) -> Kind:
+    if space.ordered[unit]:
+        return "number"
+    if np.count_nonzero(space.unit_of_factor == unit) > 1:
+        return "group"
+    return "labels" if factors.unordered[space.factor_of_unit[unit]] else "share"
+
+
+def probe_shapes(procedure: Procedure, sizes: Sizes, factors: Factors) -> Shapes:
     """One batch, for the largest kept units that a line does not explain. It changes no decision."""
     experiment = procedure.experiment
     shapes = Shapes(np.zeros(procedure.status.shape, dtype=bool))
@@ -49,19 +60,20 @@ def probe_shapes(procedure: Procedure, sizes: Sizes) -> Shapes:
     units = [int(unit) for unit in np.argsort(-size, kind="stable")[:_MOST_PROBED] if size[unit] > 0]
     strengths = {unit: _strengths(procedure.search.readings, unit, standing.aim[unit]) for unit in units}
 
-    ordered = [unit for unit in units if experiment.space.ordered[unit]]
-    profiles = [
-        _profile_probe(experiment, unit, max(strengths[unit].values(), key=lambda s: s[0])[1]) for unit in ordered
-    ]
-    couples = list(itertools.combinations(units, 2))
+    kinds = {unit: kind_of(experiment.space, unit, factors) for unit in units}
+    profiled = [unit for unit in units if kinds[unit] != "group"]
+    profiles = [_profile_probe(experiment, unit, strengths[unit], factors) for unit in profiled]
+    # Two shares give way to each other, which would pass for an interaction.
+    couples = [(a, b) for a, b in itertools.combinations(units, 2) if not kinds[a] == kinds[b] == "share"]
     squares = [_square_probe(experiment, couple, strengths[couple[0]], strengths[couple[1]]) for couple in couples]
     results = experiment.run([*profiles, *squares])
 
     noise = standing.table.unit_noise
-    for unit, probe, outputs in zip(ordered, profiles, results, strict=False):
+    for unit, probe, outputs in zip(profiled, profiles, results, strict=False):
         values = experiment.space.to_coded(probe.uniform)[:, experiment.space.factor_of_unit[unit]]
         shapes.profiles[unit] = values, outputs.mean(axis=1)
-        shapes.curved[unit] = _bends(experiment, values, outputs.mean(axis=1), noise[unit] / probe.seeds)
+        if kinds[unit] != "labels":
+            shapes.curved[unit] = _bends(experiment, values, outputs.mean(axis=1), noise[unit] / probe.seeds)
     for couple, probe, outputs in zip(couples, squares, results[len(profiles) :], strict=False):
         least = _ABOVE_NOISE**2 * 4 * noise[list(couple)].max(axis=0) / probe.seeds + standing.aim[couple[0]] / 5
         interacts = _interacts(experiment, outputs.mean(axis=1), least)
@@ -78,13 +90,16 @@ def _strengths(readings: Readings, unit: int, aim: np.ndarray) -> Strengths:
     return {reading.pair: (float(coarse(np.nan_to_num(reading.square / aim).max())), reading) for reading in fresh}
 
 
-def _profile_probe(experiment: Experiment, unit: int, reading: Reading) -> Probe:
-    """The two points of a reading, and more values of its factor where they leave the widest gaps."""
+def _profile_probe(experiment: Experiment, unit: int, strengths: Strengths, factors: Factors) -> Probe:
+    """The two points of the largest reading, and more values of its factor: each label, or in the widest gaps."""
+    _, reading = max(strengths.values(), key=lambda strength: strength[0])
     start, end = experiment.ends(reading.pair)
     factor = experiment.space.factor_of_unit[unit]
     values = [start[factor], end[factor]]
     for _ in range(_EXTRA_POINTS):
         values.append(_PROFILE_GRID[coarse(np.abs(_PROFILE_GRID[:, None] - values).min(axis=1)).argmax()])
+    if factors.unordered[factor] and (count := len(factors.labels[factor])) <= _MOST_LABELS:
+        values = list((np.arange(count) + 0.5) / count)
     uniform = np.tile(start, (len(values), 1))
     uniform[:, factor] = np.sort(values)
     return Probe(reading.pair, uniform, reading.seeds)

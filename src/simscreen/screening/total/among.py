@@ -27,18 +27,21 @@ def search_among(
     *,
     suspects: Sequence[int] | np.ndarray = (),
     responses: Sequence[str] = (),
+    by_group: bool = False,
 ) -> Findings:
     """Decide the factors at the positions `among`. All others vary as background, and stay UNDECIDED.
 
     On each response, a factor of influence `low` is called important with probability at most `alpha`, and only on
     fresh pairs of its own. One of influence `high` is dropped with probability at most `beta`, under any noise.
     `suspects` are positions to read alone from the start; to confirm some factors and no more, give them as both.
-    `responses` names the responses in warnings. Two calls with one stream draw the same pairs.
+    `responses` names the responses in warnings. Two calls with one stream draw the same pairs. With `by_group`,
+    those of `among` that share a group are decided together.
     """
     names = list(responses) or [f"response {number}" for number in range(1, len(high) + 1)]
-    experiment = Experiment(simulator, space_of(factors, among), channels_of(simulator, len(names)), stream)
+    space = space_of(factors, among, by_group=by_group)
+    experiment = Experiment(simulator, space, channels_of(simulator, len(names)), stream)
     goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta)
-    procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(among, suspects))
+    procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(space.factor_of_unit, suspects))
     if len(among):
         procedure.run()
     if not len(procedure.sample):

@@ -1,13 +1,11 @@
-"""From a finished procedure to `Findings`: the numbers by factor, the words, and the warnings."""
+"""From a finished procedure to `Findings`: the numbers by factor, and the warnings."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from simscreen.inputs.factors import Factors
-from simscreen.screening.findings import ROUNDING, Action, Findings, Status
+from simscreen.screening.findings import ROUNDING, Findings, Status
 from simscreen.screening.records import TotalDetails
-from simscreen.screening.total.actions import Shapes
 from simscreen.screening.total.estimates import Sizes
 from simscreen.screening.total.limits import NOISE_FLOOR, reference_variance
 from simscreen.screening.total.procedure import Procedure
@@ -15,7 +13,6 @@ from simscreen.screening.total.sample import Spread
 from simscreen.screening.total.space import BACKGROUND
 from simscreen.wording import listing
 
-_MOST_DRAWN = 40  # moves or points in a factor's plot
 _TINY_REGION = 0.9  # of the sum of squares, in a twentieth of the points
 _POINTS_FOR_TAILS = 40
 
@@ -29,6 +26,10 @@ def findings_of(procedure: Procedure, sizes: Sizes, responses: list[str]) -> Fin
     def by_factor(values: np.ndarray, fill: float = np.nan) -> np.ndarray:
         return np.where(judged, values[unit_of_factor], fill)
 
+    def where_signed(values: np.ndarray) -> np.ndarray:
+        has_sign = experiment.space.ordered[:, None] & ~experiment.is_series
+        return by_factor(np.where(has_sign, values, np.nan))
+
     spread = procedure.sample.spread
     doubts = list(_doubts(procedure, responses))
     details = TotalDetails(
@@ -40,9 +41,9 @@ def findings_of(procedure: Procedure, sizes: Sizes, responses: list[str]) -> Fin
     )
     return Findings(
         status=by_factor(procedure.status, Status.UNDECIDED).astype(np.int8),
-        effect=by_factor(sizes.effect.value),
-        ci_low=by_factor(sizes.effect.low),
-        ci_high=by_factor(sizes.effect.high),
+        effect=where_signed(sizes.effect.value),
+        ci_low=where_signed(sizes.effect.low),
+        ci_high=where_signed(sizes.effect.high),
         influence=by_factor(sizes.influence.value),
         influence_low=by_factor(sizes.influence.low),
         influence_high=by_factor(sizes.influence.high),
@@ -119,55 +120,3 @@ def _doubts(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             f"The values of {listing(names)} are so large beside the thresholds that effects may be lost in rounding. "
             "Subtract a constant in the model."
         )
-
-
-def actions_of(
-    procedure: Procedure, sizes: Sizes, shapes: Shapes, factors: Factors, responses: list[str]
-) -> list[Action]:
-    """One for each kept unit and response. A series gets words, and no plot."""
-    experiment = procedure.experiment
-    names = [factors.names[factor] for factor in experiment.space.factor_of_unit]
-    actions = []
-    for unit, response in np.argwhere(procedure.status == Status.IMPORTANT).tolist():
-        drawn = experiment.space.ordered[unit] and not experiment.is_series[response]
-        partners = [names[partner] for partner in shapes.partners(unit, response)]
-        curved = bool(shapes.curved[unit, response])
-        slope = sizes.effect.value[unit, response]
-        signed = sizes.effect.low[unit, response] > 0 or sizes.effect.high[unit, response] < 0
-        action = Action(
-            factor=names[unit],
-            response=responses[response],
-            straight=bool(sizes.straight[unit, response]) and not curved and not partners,
-            curved=curved,
-            partners=partners,
-            direction=int(np.sign(slope)) if signed else 0,
-            traces=_traces(procedure, shapes, unit, response) if drawn else [],
-        )
-        actions.append(action)
-    return actions
-
-
-def _traces(procedure: Procedure, shapes: Shapes, unit: int, response: int) -> list[list[tuple[float, float]]]:
-    """Lines along which only this unit moved. Without any, single points, less the other units' fitted lines."""
-    experiment = procedure.experiment
-    factor = experiment.space.factor_of_unit[unit]
-    channel = int(np.flatnonzero(experiment.response_of_channel == response)[0])
-    traces = []
-    if unit in shapes.profiles:
-        values, means = shapes.profiles[unit]
-        traces.append((values, means[:, channel]))
-    for reading in procedure.search.readings.alone(unit) if procedure.search else []:
-        outputs = np.array([reading.before[:, channel].mean(), reading.after[:, channel].mean()])
-        traces.append((experiment.coded_ends(reading.pair)[:, factor], outputs))
-    if not traces and procedure.lines:
-        points = procedure.sample.points[:_MOST_DRAWN]
-        coded = procedure.sample.coded(points)[:, experiment.space.factor_of_unit]
-        others = np.where(np.arange(experiment.space.units) == unit, 0, procedure.lines.predictor[:, response])
-        outputs = np.array([point.outputs[:, channel].mean() for point in points]) - coded @ others
-        traces = list(zip(coded[:, unit, None], outputs[:, None], strict=True))
-    scale = experiment.scale[response]
-    finished = [(values, outputs) for values, outputs in traces if not np.isnan(outputs).any()]
-    return [
-        list(zip(values.tolist(), (outputs * scale).tolist(), strict=True))
-        for values, outputs in finished[:_MOST_DRAWN]
-    ]

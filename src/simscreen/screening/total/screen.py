@@ -7,24 +7,27 @@ import numpy as np
 from simscreen.screening.findings import Findings, Problem
 from simscreen.screening.regression.sparse import sparse
 from simscreen.screening.total.actions import probe_shapes
+from simscreen.screening.total.descriptions import actions_of
 from simscreen.screening.total.estimates import sizes_of
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal
-from simscreen.screening.total.outcome import actions_of, findings_of
+from simscreen.screening.total.outcome import findings_of
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.search import PATIENCE
 from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Simulator, Stream
 
 
-def screen_total(problem: Problem, simulator: Simulator, *, thorough: bool, fewer_batches: bool) -> Findings:
+def screen_total(
+    problem: Problem, simulator: Simulator, *, thorough: bool, fewer_batches: bool, by_group: bool = False
+) -> Findings:
     """Decide every factor, measure it, and say how the kept ones act."""
 
     def at_corners(capped: Simulator, delta0: np.ndarray, delta1: np.ndarray) -> Findings:
         return sparse(replace(problem, delta0=delta0, delta1=delta1), capped)
 
     channels = channels_of(simulator, len(problem.responses))
-    experiment = Experiment(simulator, space_of(problem.factors), channels, Stream.SCREENING)
+    experiment = Experiment(simulator, space_of(problem.factors, by_group=by_group), channels, Stream.SCREENING)
     as_share = np.isnan(problem.delta1)
     goal = Goal(
         low=np.where(as_share, problem.share0, problem.delta0),
@@ -33,12 +36,13 @@ def screen_total(problem: Problem, simulator: Simulator, *, thorough: bool, fewe
         alpha=problem.alpha,
         beta=1 - problem.options.power,
     )
-    procedure = Procedure(experiment, goal, thorough, at_corners, patience=-4 if fewer_batches else PATIENCE)
+    corner_method = None if problem.factors.needs_inner_points() else at_corners
+    procedure = Procedure(experiment, goal, thorough, corner_method, patience=-4 if fewer_batches else PATIENCE)
     procedure.run()
     if not len(procedure.sample):
         return Findings.undecided(problem)
     sizes = sizes_of(procedure, problem.options.alpha / 2)
-    shapes = probe_shapes(procedure, sizes)
+    shapes = probe_shapes(procedure, sizes, problem.factors)
     findings = findings_of(procedure, sizes, problem.responses)
-    findings.actions = actions_of(procedure, sizes, shapes, problem.factors, problem.responses)
+    findings.actions = actions_of(procedure, sizes, shapes, problem.factors, problem.responses, by_group)
     return findings

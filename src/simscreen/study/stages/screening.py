@@ -68,6 +68,8 @@ def write(answer: Answer, place: Place) -> None:
         "contradictions": [asdict(contradiction) for contradiction in answer.contradictions],
         "details": answer.findings.details_as_json(),
     }
+    if answer.factors.groups:
+        summary |= {"by_group": answer.by_group, "important_groups": answer.important_groups}
     if answer.findings.doubts:
         summary["doubts"] = answer.findings.doubts
     if answer.actions:
@@ -109,6 +111,7 @@ def read(place: Place) -> Answer:
         warnings=summary["warnings"] + [code.warning for code in codes if code.warning not in summary["warnings"]],
         failures=failures,
         suspected_codes=codes,
+        by_group=summary.get("by_group", False),
     )
 
 
