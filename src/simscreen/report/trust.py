@@ -54,7 +54,7 @@ def _repair(validation: Validation) -> str:
         return ""
     first_finding: dict[str, Suspect] = {}
     for suspect in validation.repair.added:
-        first_finding.setdefault(suspect.name, suspect)
+        first_finding.setdefault(suspect.unit_name, suspect)
     found = listing(map(_with_size, first_finding.values()), _ADDED_NAMED)
     added = "It was added" if len(first_finding) == 1 else "They were added"
     return f"Screening's own answer was rejected: it had missed {found}. {added}, and the list was checked again."
@@ -62,7 +62,7 @@ def _repair(validation: Validation) -> str:
 
 def _with_size(suspect: Suspect) -> str:
     size = f"effect {number(suspect.effect)}" if suspect.influence is None else f"influence {number(suspect.influence)}"
-    return f"{short(suspect.name, 24)} ({size} on {short(suspect.response, 16)})"
+    return f"{short(suspect.unit_name, 24)} ({size} on {short(suspect.response, 16)})"
 
 
 def _audit_finding(answer: Answer, validation: Validation) -> str:

@@ -52,9 +52,10 @@ def audit_influence(
             _MISS_RATE,
             simulator,
             Stream.AUDIT,
+            by_group=answer.by_group,
         )
     suspects = _suspects(answer, found)
-    measured = dropped[np.isfinite(found.effect[dropped]).any(axis=1)]
+    measured = dropped[(np.isfinite(found.effect[dropped]) | (found.influence[dropped] > 0)).any(axis=1)]
     result = AuditResult(
         rejected=bool(suspects),
         suspects=suspects,
@@ -71,7 +72,15 @@ def screen_again(answer: Answer, simulator: Simulator, most_runs: int) -> list[S
     alpha = answer.alpha / len(answer.responses)
     with simulator.limited_to(most_runs):
         found = search_among(
-            answer.factors, dropped, answer.delta0, answer.delta1, alpha, 1 - answer.power, simulator, Stream.REPAIR
+            answer.factors,
+            dropped,
+            answer.delta0,
+            answer.delta1,
+            alpha,
+            1 - answer.power,
+            simulator,
+            Stream.REPAIR,
+            by_group=answer.by_group,
         )
     return _suspects(answer, found)
 
@@ -102,5 +111,6 @@ def _suspect(answer: Answer, found: Findings, factor: int, response: int) -> Sus
         response=answer.responses[response],
         delta1=float(answer.delta1[response]),
         against_stated_sign=bool(against_sign),
+        group=answer.unit_name(factor) if answer.by_group else None,
         **{name: measure(name) for name in MEASURES},
     )

@@ -97,8 +97,8 @@ def _held_models(answer: Answer, pairs: HeldRuns, sizes: np.ndarray) -> dict[str
 
 
 def _largest_dropped(answer: Answer, sizes: np.ndarray, response: int) -> list[str]:
-    dropped = np.flatnonzero(answer.held_mask)
+    dropped = answer.one_per_unit(np.flatnonzero(answer.held_mask))
     # Rounded, so that floating-point error cannot decide the order.
     relative = np.round(np.nan_to_num(sizes[dropped, response] / answer.delta1[response]), 4)
     ranked = np.argsort(-relative, kind="stable")[:_HELPERS_NAMED]
-    return [answer.factors.names[dropped[row]] for row in ranked if relative[row] > 0]
+    return [answer.unit_name(dropped[row]) for row in ranked if relative[row] > 0]

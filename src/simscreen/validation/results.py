@@ -157,6 +157,12 @@ class Suspect:
     share: float | None = None
     share_low: float | None = None
     share_high: float | None = None
+    group: str | None = None
+    """Under `by_group`: the group that was judged, and whose figures these are."""
+
+    @property
+    def unit_name(self) -> str:
+        return self.group or self.name
 
 
 @dataclass(frozen=True)

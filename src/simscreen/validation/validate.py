@@ -9,6 +9,7 @@ from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.options import ScreeningConfig
+from simscreen.screening.suitability import feature_of_design, feature_of_runs
 from simscreen.simulation.seam import Request, Simulator
 from simscreen.validation.advice import advise
 from simscreen.validation.audit import Audit
@@ -33,6 +34,10 @@ def validate(
     `repeats` is false for a model that was declared deterministic and proved not to be. `screening` has the options
     that gave the answer, if they were not the defaults.
     """
+    screening = screening or ScreeningConfig()
+    if feature_of_design(screening, answer.factors) or feature_of_runs(simulator, answer.responses):
+        # The corners cannot take it. No study of edition 1 that was stored has such a feature.
+        edition = replace(edition, validates_at_inner_points=True, method_without_signs=answer.method)
     if not edition.validates_at_inner_points:
         _run_first_batch(answer, options, simulator)
     first, last, added = check_and_repair(answer, options, edition, simulator)
@@ -45,7 +50,7 @@ def validate(
     advice = None
     is_mended = repair and repair.verdict != "reject" and repeats  # no repair mends undeclared noise
     if verdict == "reject" and not is_mended:
-        method = (screening or ScreeningConfig()).create(answer.method)
+        method = screening.create(answer.method)
         safest = edition.method_without_signs
         advice = advise(last.answer, evidence, method, safest, deterministic=simulator.deterministic, repeats=repeats)
     return Validation(

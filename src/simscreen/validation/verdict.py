@@ -51,7 +51,7 @@ def _from_audit(answer: Answer, evidence: Evidence) -> Iterator[Reason]:
             finding = f"The dropped factors together move {listing(moved)} more than effects of delta0 could."
             yield Reason("reject", f"{finding} Without the audit, a missed factor cannot be ruled out.")
     elif evidence.missed:
-        found = listing(map(described, evidence.missed))
+        found = listing(dict.fromkeys(map(described, evidence.missed)))
         yield Reason("reject", f"Screening dropped factors that the audit found to be important: {found}.")
     elif not evidence.audit.conclusive:
         remedy = "Screen again" if answer.sees_every_shape else "Screen again with `method: total`, or"
@@ -66,7 +66,7 @@ def described(suspect: Suspect) -> str:
     """A suspect with its size."""
     size = f"{suspect.effect:+.3g}" if suspect.influence is None else f"an influence of {suspect.influence:.3g}"
     remark = ", against its stated sign" if suspect.against_stated_sign else ""
-    return f"{suspect.name} ({size} on {suspect.response}{remark})"
+    return f"{suspect.unit_name} ({size} on {suspect.response}{remark})"
 
 
 def _from_signs(answer: Answer, evidence: Evidence, repaired: bool) -> Iterator[Reason]:
