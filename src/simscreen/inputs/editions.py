@@ -21,6 +21,8 @@ class Edition:
     """The default of `validation.on_reject`."""
     doubts_failure_codes: bool = False
     """Whether an output that looks like an undeclared failure code counts in the verdict, besides its warning."""
+    limits_runs_after_code: bool = False
+    """Whether such an output limits the runs of a screening that has no `max_runs`."""
     reads_plain_tables: bool = False
     """Whether a factor table that makes sense without columns such as `nominal` and `vary` is read without them."""
 
@@ -40,6 +42,7 @@ LATEST = Edition(
     validates_at_inner_points=True,
     on_reject="repair",
     doubts_failure_codes=True,
+    limits_runs_after_code=True,
 )
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 

@@ -52,7 +52,7 @@ def run_screening(
             deviations = findings.reference_deviation
             thresholds[name] = thresholds[name].for_deviation(0 if deviations is None else float(deviations[response]))
 
-    warnings = [*findings.warnings, *_undecided_warning(findings, options.max_runs)]
+    warnings = [*findings.warnings, *_undecided_warning(findings, simulator.budget)]
     if unused := options.unused_by(method):
         warnings.append(f"`{method.name}` does not use {listing(f'`{key}`' for key in unused)}.")
     if not method.relies_on_signs:

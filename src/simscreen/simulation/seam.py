@@ -107,6 +107,7 @@ class Simulator(ABC):
         self.deterministic = deterministic
         self.runs = 0
         self.budget: int | None = None
+        self.after_batch: Callable[[], None] | None = None
 
     @property
     def remaining(self) -> float:

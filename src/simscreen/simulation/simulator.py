@@ -100,6 +100,13 @@ class ModelSimulator(Simulator):
     def own_outputs(self) -> np.ndarray:
         return self._as_array(list(self._used.values()), (len(self._used),), View.RESPONSES)
 
+    def outputs_so_far(self) -> np.ndarray:
+        """Of each run that this stage or an earlier one used."""
+        stages = STAGES[: STAGES.index(self._stage) + 1]
+        runs = dict.fromkeys(run for stage in stages for run in self._table.used_by(stage))
+        outcomes = list(filter(None, map(self._table.find, runs)))
+        return self._as_array(outcomes, (len(outcomes),), View.RESPONSES)
+
     @property
     def failed(self) -> int:
         """The runs that lack a response, among those that no earlier stage used."""
@@ -130,6 +137,8 @@ class ModelSimulator(Simulator):
         # The check of the noise comes first, and goes the same way for a number and for a series.
         if self.series_lengths != series_before and self._stage != STAGES[0]:
             raise SeriesFound
+        if self.after_batch:
+            self.after_batch()
         return [[self._used[run.id] for run in runs] for runs in asked]
 
     def _obtain(self, new: dict[RunId, Run], ahead: Ahead | None) -> None:

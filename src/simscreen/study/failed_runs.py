@@ -2,13 +2,19 @@
 
 import shlex
 import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from simscreen.artifacts import write_json
 from simscreen.config.definition import Definition
 from simscreen.execution.failures import RunsFailed
+from simscreen.report.costs import Cost
 from simscreen.runs.model_inputs import input_names, input_row
+from simscreen.runs.table import Row
+from simscreen.screening.answer import Answer
+from simscreen.screening.failures.codes import suspected_codes
+from simscreen.simulation.simulator import ModelSimulator
 from simscreen.study.session import failure_values_of
 from simscreen.wording import counted
 
@@ -51,9 +57,15 @@ def remedy(error: RunsFailed, definition: Definition) -> str:
     return f"If some runs are bound to fail, {key} goes on with the others, and finds the factors that decide it.\n"
 
 
-def how_to_go_on(finished: int) -> str:
+def how_to_go_on(rows: Sequence[Row]) -> str:
     """For a caller in Python."""
-    return (
-        f"The {counted(finished, 'finished run')} are kept: this error's `runs` is a table of them, and its `study` "
-        "goes on from them."
-    )
+    failed = sum(bool(row.outcome.error) for row in rows)
+    kept = counted(len(rows) - failed, "finished run") + (f" and {counted(failed, 'failed run')}" if failed else "")
+    return f"The {kept} are kept: this error's `runs` is a table of them, and its `study` goes on from them."
+
+
+def later_code_warnings(simulator: ModelSimulator, screening: Answer, earlier: Iterable[Cost]) -> list[str]:
+    """About the undeclared codes that first stand out in a stage after screening."""
+    warned = [*screening.warnings, *(text for cost in earlier for text in cost.warnings)]
+    codes = suspected_codes(simulator.outputs_so_far(), screening.responses)
+    return [code.warning for code in codes if not any(map(code.is_subject_of, warned))]

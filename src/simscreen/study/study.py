@@ -303,6 +303,8 @@ class Study:
         cost = Cost(simulator.runs, simulator.simulated, simulator.seconds, wall_seconds, failed=simulator.failed)
         if stage == "screening":
             cost.warnings.extend(simulator.failure_count.warnings())
+        elif screening := self._results.screening:
+            cost.warnings.extend(failed_runs.later_code_warnings(simulator, screening, self._results.costs.values()))
         if session.retried:
             cost.warnings.append(
                 f"In {stage}, {counted(session.retried, 'failed attempt')} at a run had to be repeated."
@@ -335,15 +337,13 @@ class Study:
         return f"{self.result}\n{last_line}"
 
     def _stopped_by(self, error: RunsFailed, stage: str) -> ModelFailed:
-        finished = list(self._table.rows())
+        rows = list(self._table.rows())
         if self._folder and not self.definition.given_model:
             advice = failed_runs.save_for_replay(error, self.definition, self._folder.runs, stage)
         else:
-            advice = failed_runs.how_to_go_on(len(finished))
+            advice = failed_runs.how_to_go_on(rows)
         return ModelFailed(
-            f"{error}\n{failed_runs.remedy(error, self.definition)}{advice}",
-            self,
-            lambda: self._frames.of_rows(finished),
+            f"{error}\n{failed_runs.remedy(error, self.definition)}{advice}", self, lambda: self._frames.of_rows(rows)
         )
 
     def _wanted(self) -> tuple[str, list[Run]]:

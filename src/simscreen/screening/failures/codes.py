@@ -27,13 +27,24 @@ class SuspectedCode:
 
     @property
     def warning(self) -> str:
-        value = repr(self.value).removesuffix(".0")
         runs = "1 run" if self.count == 1 else f"{self.count:,} runs"
         return (
-            f"{self.response} was exactly {value} in {runs}, far from its other values ({self.low:.4g} to "
+            f"{self._opening}{runs}, far from its other values ({self.low:.4g} to "
             f"{self.high:.4g}). If that is a code for a failed run, it distorts the answer: give {self.response} "
-            f"`failure_values: [{value}]`, and set `on_failure: continue`."
+            f"`failure_values: [{self._as_typed}]`, and set `on_failure: continue`."
         )
+
+    def is_subject_of(self, warning: str) -> bool:
+        """However many runs had given the code by then."""
+        return warning.startswith(self._opening)
+
+    @property
+    def _as_typed(self) -> str:
+        return repr(self.value).removesuffix(".0")
+
+    @property
+    def _opening(self) -> str:
+        return f"{self.response} was exactly {self._as_typed} in "
 
 
 def suspected_codes(outputs: np.ndarray, responses: Sequence[str]) -> list[SuspectedCode]:

@@ -11,6 +11,7 @@ from simscreen.config.definition import Definition
 from simscreen.inputs.factors import Factors
 from simscreen.records import read_as
 from simscreen.screening.answer import Answer
+from simscreen.screening.failures.code_limit import CodeLimit
 from simscreen.screening.failures.codes import SuspectedCode, suspected_codes
 from simscreen.screening.failures.results import Failures
 from simscreen.screening.failures.screen import doubts_about_holding, screen_failures
@@ -23,7 +24,12 @@ from simscreen.simulation.seam import Simulator
 
 def run(definition: Definition, simulator: Simulator) -> Answer:
     config = definition.config
+    limit = CodeLimit(simulator, definition.responses)
+    if definition.edition.limits_runs_after_code and config.screening.max_runs is None:
+        simulator.after_batch = limit
     answer = run_screening(definition.factors, config.responses, config.screening, simulator, definition.edition)
+    if limit.warning and answer.undecided:
+        answer.warnings.append(limit.warning)
     answer.warnings.extend(definition.notes)
     if simulator.tolerates_failures:
         answer = _with_failures(answer, simulator)
