@@ -1,0 +1,135 @@
+"""Studies whose runs fail, from screening to the report."""
+
+import math
+
+import pytest
+from failing_models import unit_table
+from helpers import summary
+
+import simscreen
+from simscreen.study.reproduce import reproduce
+
+THRESHOLDS = {"y": {"delta0": 0.5, "delta1": 1}}
+
+
+def nan_corner(x, seed):
+    if x["x1"] > 0.9 and x["x2"] < 0.1 and x["x5"] > 0.9:
+        return math.nan
+    return 8 * x["x1"] + 5 * x["x3"] + 0.1 * x["x4"]
+
+
+def raising_corner(x, seed):
+    if x["x4"] > 0.9 and x["x7"] > 0.9:
+        raise ArithmeticError("solver did not converge")
+    return 8 * x["x1"] + 5 * x["x3"] + 3 * x["x4"]
+
+
+def sentinel(x, seed):
+    if x["x4"] > 0.9 and x["x7"] > 0.9 and x["x9"] < 0.1:
+        return -9999.0
+    return 20 + 8 * x["x1"] + 5 * x["x3"]
+
+
+def study_of(model, responses=THRESHOLDS, table=None, **config):
+    table = unit_table(12) if table is None else table
+    return simscreen.Study(model, table, responses, deterministic=True, **config)
+
+
+@pytest.mark.parametrize(
+    ("model", "responses", "important", "deciding"),
+    [
+        (nan_corner, THRESHOLDS, ["x1", "x3"], ["x1", "x2", "x5"]),
+        (raising_corner, THRESHOLDS, ["x1", "x3", "x4"], ["x4", "x7"]),
+        (sentinel, {"y": {"failure_values": [-9999]}}, ["x1", "x3"], ["x4", "x7", "x9"]),
+    ],
+)
+def test_a_failing_corner_is_reported_beside_the_important_factors(model, responses, important, deciding):
+    result = study_of(model, responses, on_failure="continue").run("screen")
+    assert result.important == important
+    assert result.failures.factors == deciding
+    assert result.failures.runs == result.runs
+    assert not result.stages.screening.findings.doubts
+    assert result.failures.where[0] in str(result)
+
+
+def test_one_response_fails_alone_and_the_page_shows_where(tmp_path):
+    table = unit_table(6).replace({"x5": "<b>x5"})
+
+    def model(x, seed):
+        return {"y": 8 * x["x1"], "z": math.nan if x["<b>x5"] > 0.8 else 5 * x["x3"]}
+
+    study = study_of(model, ["y", "z"], table, on_failure="continue", folder=tmp_path)
+    result = study.run("validate")
+    assert result.important == ["x1", "x3"]
+    assert result.failures.by_response == {"y": 0, "z": result.failures.count}
+    assert summary(tmp_path, "screening")["failures"]["factors"] == ["<b>x5"]
+    for page in (result.report(tmp_path / "page.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert "&lt;b&gt;x5 is above 0.8 (only z)" in page
+        assert "<b>x5" not in page
+
+
+def test_a_dropped_factor_whose_held_value_fails_is_a_doubt():
+    def model(x, seed):
+        return math.nan if 0.42 < x["x5"] < 0.6 else 8 * x["x1"]
+
+    result = study_of(model, table=unit_table(6), on_failure="continue").run("validate")
+    assert result.important == ["x1"]
+    assert result.verdict != "pass"
+    assert any(text.startswith("Holding x5 can make runs fail") for text in result.warnings)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_an_undeclared_code_gets_a_warning(edition, tmp_path):
+    def model(x, seed):
+        return -9999.0 if x["x4"] > 0.7 else 20 + 8 * x["x1"] + 5 * x["x3"]
+
+    folder = tmp_path / "study"
+    result = study_of(model, ["y"], unit_table(6), edition=edition, folder=folder).run("archive")
+    (warning,) = [text for text in result.warnings if "`failure_values: [-9999]`" in text]
+    assert warning in simscreen.load(folder).warnings
+    assert (warning in summary(folder, "screening")["warnings"]) == (edition == 2)
+    assert (warning in [reason.text for reason in result.stages.validation.reasons]) == (edition == 2)
+    assert reproduce(folder / "archive.zip", tmp_path / "again").differences == []
+
+
+def test_an_undeclared_code_limits_the_runs_unless_the_user_sets_a_limit():
+    result = study_of(sentinel, screening={"method": "sparse"}).run("screen")
+    assert result.runs < 400
+    assert {"x1", "x3"} <= {*result.important, *result.undecided}
+    assert any("set `screening.max_runs`" in text for text in result.warnings)
+    assert study_of(sentinel, screening={"method": "sparse", "max_runs": 600}).run("screen").runs > 500
+
+
+def test_a_code_that_only_validation_meets_gets_one_warning():
+    def model(x, seed):
+        is_held = x["x5"] == x["x6"] == 0.5
+        return -9999.0 if is_held and x["x1"] > 0.7 else 8 * x["x1"]
+
+    study = study_of(model, table=unit_table(6))
+    assert "-9999" not in str(study.run("screen"))
+    result = study.run()
+    (warning,) = [text for text in result.warnings if "`failure_values: [-9999]`" in text]
+    assert warning in str(result)
+
+
+def test_a_stopped_study_names_the_key_and_counts_failed_runs_apart():
+    def model(x, seed):
+        return math.nan if x["x4"] > 0.04 else x["x1"]
+
+    with pytest.raises(simscreen.SimscreenError, match='`on_failure="continue"` goes on'):
+        study_of(model).run()
+    with pytest.raises(simscreen.SimscreenError, match="Nearly everything fails") as caught:
+        study_of(model, on_failure="continue").run()
+    finished = caught.value.runs.y.notna()
+    assert len(finished) < 100
+    assert f"The {finished.sum()} finished run" in str(caught.value)
+    assert f"{(~finished).sum()} failed runs are kept" in str(caught.value)
+
+
+def test_a_response_that_always_fails_does_not_hide_where_another_does():
+    def model(x, seed):
+        return {"y": math.nan if x["x5"] > 0.8 else 8 * x["x1"], "z": math.nan}
+
+    failures = study_of(model, ["y", "z"], unit_table(6), on_failure="continue").run("screen").failures
+    assert failures.where == ["x5 is above 0.8"]
+    assert failures.count == failures.runs
