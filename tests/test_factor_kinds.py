@@ -164,6 +164,15 @@ def test_free_shares_are_uniform_on_the_simplex(read):
     assert factors.decode(moved)[0] == pytest.approx([0.6, 0.1, 0.3])
 
 
+def test_bounded_shares_are_near_to_uniform(read):
+    factors = read("name,low,high,type\na,10%,50%,share\nb,0.2,0.4,share\nc,0,1,share\nd,0.1,0.1,share")
+    assert (factors.low[2], factors.high[2]) == (0, 0.6)
+    exact = 0.9 * np.random.default_rng(2).dirichlet([1, 1, 1], 100_000)
+    exact = exact[((exact >= factors.low) & (exact <= factors.high)).all(axis=1)]
+    assert drawn(factors).mean(axis=0) == pytest.approx(exact.mean(axis=0), abs=0.02)
+    assert drawn(factors).std(axis=0) == pytest.approx(exact.std(axis=0), rel=0.2)
+
+
 def test_written_shares_still_add_up(read):
     factors = read("name,type,group\na,share,\nb,share,\nc,share,").with_formats(dict.fromkeys(range(3), ".2f"))
     values = drawn(factors)

@@ -8,6 +8,8 @@ import numpy as np
 TOLERANCE = 1e-12  # a sum this near its total is left alone, so that balancing twice changes nothing
 ROUNDING_OF_A_SUM = 0.0101  # how far from 1 the shares that a user writes may add up: 0.33 three times will do
 _WEIGHT_GRID = 2.0**-32  # far above rounding noise, so that every machine draws the same points
+_ASINH_OF_LARGEST_RATE = 32
+_BISECTIONS = 56  # so many that the last, which noise may decide, lie far below that grid
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,10 @@ class Mixture:
     def from_uniform(self, uniform: np.ndarray) -> np.ndarray:
         """Random mixtures. A larger number in one column raises that member, and the others give way.
 
-        Where no upper bound cuts into the simplex, amount_i = free e_i / sum(e) with exponential e_i, which is
-        uniform on it. Otherwise each amount is drawn within its bounds, and the excess or shortfall is spread in
-        proportion to the room that each member has. That is near to uniform, and puts no mass on a bound.
+        Independent amounts with densities exp(-r amount) within their bounds, given their sum, are uniform at any
+        rate r. Each row takes the quantiles u_i of these densities, at the r that makes its sum right. Where no upper
+        bound cuts into the simplex, that is amount_i = free e_i / sum(e) with exponential e_i, and exactly uniform.
+        Otherwise it is near to uniform, and puts no mass on a bound.
 
         References
         ----------
@@ -70,24 +73,21 @@ class Mixture:
             weights = _on_grid(-np.log1p(-np.minimum(uniform, 1 - _WEIGHT_GRID)))
             amounts = _hand_out(np.full(len(uniform), self._free), weights, self._widths)
             return np.minimum(self.low + amounts, self.high)
-        amounts = self._widths * _on_grid(_tilted_quantile(uniform, self._tilt * self._widths))
-        excess = amounts.sum(axis=1, keepdims=True) - self._free
+        amounts = self._widths * _on_grid(self._tilted_fractions(uniform))
+        excess = amounts.sum(axis=1, keepdims=True) - self._free  # what the grid left
         room = np.where(excess > 0, amounts, self._widths - amounts)
         amounts -= excess * room / room.sum(axis=1, keepdims=True)
         return np.clip(self.low + amounts, self.low, self.high)
 
-    @cached_property
-    def _tilt(self) -> float:
-        """The rate r at which independent amounts with densities exp(-r amount) have the right sum on average."""
-        from scipy.optimize import brentq
-
-        def mean_excess(rate: float) -> float:
-            return float(self._widths @ _tilted_mean(rate * self._widths)) - self._free
-
-        # At the rate r, no mean is further than 1 / |r| from its bound.
-        limit = 2 * len(self._widths) / min(self._free, self._widths.sum() - self._free)
-        rate = brentq(mean_excess, -limit, limit)
-        return float(f"{round(rate, 6):.4g}")
+    def _tilted_fractions(self, uniform: np.ndarray) -> np.ndarray:
+        """Each amount as a fraction of its width. A row's sum falls as its rate rises, so bisection finds the rate."""
+        uniform = np.clip(uniform, _WEIGHT_GRID, 1 - _WEIGHT_GRID)
+        asinh_of_rate = np.zeros((len(uniform), 1))
+        for halvings in range(1, _BISECTIONS + 1):
+            fractions = _tilted_quantile(uniform, np.sinh(asinh_of_rate) * self._widths)
+            is_too_much = (fractions * self._widths).sum(axis=1, keepdims=True) > self._free
+            asinh_of_rate += np.where(is_too_much, 1, -1) * _ASINH_OF_LARGEST_RATE / 2**halvings
+        return fractions
 
 
 def _on_grid(values: np.ndarray) -> np.ndarray:
@@ -113,13 +113,6 @@ def _hand_out(totals: np.ndarray, weights: np.ndarray, most: np.ndarray) -> np.n
 def _tilted_quantile(uniform: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """Of the density exp(-r x) on 0..1: x = -log(1 - u (1 - exp(-r))) / r. A negative rate gives the mirror image."""
     size = np.maximum(np.abs(rates), 1e-9)
-    tail = np.minimum(np.where(rates < 0, 1 - uniform, uniform), 1 - _WEIGHT_GRID)
+    tail = np.where(rates < 0, 1 - uniform, uniform)
     quantile = -np.log1p(tail * np.expm1(-size)) / size
     return np.where(rates < 0, 1 - quantile, quantile)
-
-
-def _tilted_mean(rates: np.ndarray) -> np.ndarray:
-    """Of the density exp(-r x) on 0..1: 1 / r - 1 / (exp(r) - 1)."""
-    size = np.maximum(np.abs(rates), 1e-4)
-    mean = 1 / size + np.exp(-size) / np.expm1(-size)
-    return np.where(np.abs(rates) < 1e-4, 0.5 - rates / 12, np.where(rates < 0, 1 - mean, mean))
