@@ -1,9 +1,10 @@
 """Sobol indices of a metamodel."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.stats import qmc
 
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.results import SobolIndices
@@ -11,36 +12,59 @@ from simscreen.metamodel.results import SobolIndices
 _EVALUATIONS = 2**18
 _LARGEST_SAMPLE_LOG2 = 14
 
+Function = Callable[[np.ndarray], np.ndarray]
 
-def sobol_indices(
-    function: Callable[[np.ndarray], np.ndarray], factors: Factors, rng: np.random.Generator
-) -> dict[str, SobolIndices]:
-    """Each factor's share of the variance of y = function(x).
 
-        first order = Var(E(y | x_i)) / Var(y)
-        total       = E(Var(y | all factors but x_i)) / Var(y)
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """`indices` are by factor. `total_covariances` is factor x output x output, and holds the numerators of `total`."""
 
-    Factors are independent and uniform on their own scale; an integer's values are equally likely. For k factors,
-    scipy's estimator takes n (k + 2) evaluations, where n is a power of two.
+    indices: dict[str, SobolIndices]
+    total_covariances: np.ndarray
+
+
+def sobol_indices(function: Function, factors: Factors, rng: np.random.Generator) -> dict[str, SobolIndices]:
+    """Each factor's share of the variance of a function with one output."""
+    if len(factors) == 1:
+        return {factors.names[0]: SobolIndices(first_order=1.0, total=1.0)}
+    return decompose(lambda points: function(points)[:, None], factors, rng).indices
+
+
+def decompose(function: Function, factors: Factors, rng: np.random.Generator) -> Decomposition:
+    """Each factor's share of the variance of y = function(x), which has a column per output.
+
+        first order = Var(E(y | x_i)) / Var(y)              = mean(y(B) (y(AB_i) - y(A))) / Var(y)
+        total       = E(Var(y | all but x_i)) / Var(y)      = mean((y(AB_i) - y(A))^2) / (2 Var(y))
+
+    A and B are samples of the factors' own distributions, and AB_i is A with factor i from B. With several outputs,
+    numerator and denominator are each summed over them. In a mixture, "all but x_i" means the proportions among the
+    other members. These are independent of x_i unless bounds cut the mixture's region; then the indices are rough.
 
     References
     ----------
     Saltelli, A., et al. (2010). Variance based sensitivity analysis of model output. Design and estimator for the
     total sensitivity index. Computer Physics Communications 181(2), 259-270.
+
+    Lamboni, M., Monod, H., Makowski, D. (2011). Multivariate sensitivity analysis to measure global contribution of
+    input factors in dynamic models. Reliability Engineering and System Safety 96(4), 450-459.
     """
     count = len(factors)
-    if count == 1:
-        return {factors.names[0]: SobolIndices(first_order=1.0, total=1.0)}
-    # Half a step more at each end, or rounding would make an integer's ends half as likely as its other values.
-    stretch = np.where(factors.integer & ~factors.log, 1 + 1 / np.abs(factors.high - factors.low), 1)
-
-    def evaluate(columns: np.ndarray) -> np.ndarray:
-        points = factors.snap(np.clip(columns.T * stretch, -1, 1))
-        return function(points)[None]
-
     sample_log2 = min(int(np.log2(_EVALUATIONS / (count + 2))), _LARGEST_SAMPLE_LOG2)
-    result = stats.sobol_indices(func=evaluate, n=2**sample_log2, dists=[stats.uniform(-1, 2)] * count, rng=rng)
-    # Sampling error could put an index outside its possible range.
-    total = np.clip(result.total_order, 0, 1)
-    first_order = np.clip(result.first_order, 0, total)
-    return {name: SobolIndices(first_order[i], total[i]) for i, name in enumerate(factors.names)}
+    uniform = qmc.Sobol(2 * count, seed=rng, bits=64).random_base2(sample_log2)
+    a = factors.from_uniform(uniform[:, :count])
+    b = factors.from_uniform(uniform[:, count:])
+    at_a = function(a)
+    at_b = function(b)
+    both = np.vstack([at_a, at_b])
+    variance = both.var(axis=0).sum() or np.inf
+
+    indices = {}
+    covariances = []
+    for i, name in enumerate(factors.names):
+        change = function(factors.moved(a, i, b[:, i])) - at_a
+        covariances.append(change.T @ change / (2 * len(change)))
+        first_order = ((at_b - both.mean(axis=0)) * change).mean(axis=0).sum() / variance
+        # Sampling error could put an index outside its possible range.
+        total = np.clip(np.trace(covariances[-1]) / variance, 0, 1)
+        indices[name] = SobolIndices(np.clip(first_order, 0, total), total)
+    return Decomposition(indices, np.array(covariances))
