@@ -17,6 +17,7 @@ from simscreen.metamodel.fitting import fit_response
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.sobol import sobol_indices
 from simscreen.records import read_as
+from simscreen.stats.basis import Basis
 
 DETERMINISTIC = {"python": "model.py:simulate", "deterministic": True}
 
@@ -27,7 +28,7 @@ def fitted(function, count=2, points=40, sd=0.0, seed=1):
         Design(x, function(x)[:, None, None] + rng.normal(0, sd, (len(x), 5 if sd else 1, 1)), filling)
         for x, filling in ((central_composite(two_level), False), (rng.uniform(-1, 1, (points, count)), True))
     ]
-    return fit_response(Data.of(designs), 0, two_level, 0.01, 0.9)
+    return fit_response(Data.of(designs, 0), Basis(coded_factors(np.zeros(count))), 0.01, 0.9)
 
 
 def bowl(x):

@@ -1,49 +1,114 @@
 """The runs that metamodels are fitted to."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from simscreen.simulation.seam import Request
 from simscreen.stats.student import mean_and_error
+
+_ORDINARY_MAGNITUDES = (1e-100, 1e100)
 
 
 class Design(NamedTuple):
-    """Coded points in the modelled factors, and outputs as point x replication x response."""
+    """Coded points in the modelled factors, and outputs as point x replication x response, NaN where a run failed.
+
+    `request` names the runs, and `offset` is what was added to each response's outputs.
+    """
 
     points: np.ndarray
     outputs: np.ndarray
     space_filling: bool
+    request: Request | None = None
+    offset: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Data:
-    """A row per point, so that cross-validation holds out all of a point's replications together.
+    """One response. A row per point, so that cross-validation holds out all of a point's replications together.
 
+    Points at which no run finished are left out; `finished` marks the others among all points of the designs.
     `noise` is the variance of each mean. `shared_noise` is the part that common random numbers give to all
-    points alike; no residual shows it, yet every prediction has it.
+    points alike; no residual shows it, yet every prediction has it. All of these are of the response / `unit`.
     """
 
     points: np.ndarray
     means: np.ndarray
     noise: np.ndarray
     space_filling: np.ndarray
-    shared_noise: np.ndarray
+    shared_noise: float
+    finished: np.ndarray
+    unit: float
 
     @classmethod
-    def of(cls, designs: Sequence[Design]) -> Self:
+    def of(cls, designs: Sequence[Design], response: int) -> Self:
         """Average each point's m replications. The noise of that mean is s^2 / m.
 
         The shared noise is the same figure for the replications' averages over all points of the largest design.
         """
-        means, errors = zip(*(mean_and_error(design.outputs, axis=1) for design in designs), strict=True)
-        largest = max(designs, key=lambda design: len(design.points))
-        _, shared_error = mean_and_error(largest.outputs.mean(axis=0))
+        unit = unit_for(np.concatenate([design.outputs[:, :, response].ravel() for design in designs]))
+        outputs = [design.outputs[:, :, response] / unit for design in designs]
+        means, errors = map(np.concatenate, zip(*map(mean_of_finished, outputs), strict=True))
+        space_filling = np.concatenate([np.full(len(design.points), design.space_filling) for design in designs])
+        finished = np.isfinite(means)
         return cls(
-            points=np.vstack([design.points for design in designs]),
-            means=np.vstack(means),
-            noise=np.vstack(errors) ** 2,
-            space_filling=np.concatenate([np.full(len(design.points), design.space_filling) for design in designs]),
-            shared_noise=shared_error**2,
+            points=np.vstack([design.points for design in designs])[finished],
+            means=means[finished],
+            noise=errors[finished] ** 2,
+            space_filling=space_filling[finished],
+            shared_noise=_shared_noise(max(outputs, key=len)),
+            finished=finished,
+            unit=unit,
         )
+
+    def at_all_points(self, values: np.ndarray) -> np.ndarray:
+        """A value per finished point, in the user's units and with NaN for the other points."""
+        spread_out = np.full(len(self.finished), np.nan)
+        spread_out[self.finished] = values * self.unit
+        return spread_out
+
+
+def unit_for(values: np.ndarray) -> float:
+    """1, unless squares of these values might leave the range of floats: then a power of two near the largest."""
+    largest = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    if _ORDINARY_MAGNITUDES[0] < largest < _ORDINARY_MAGNITUDES[1]:
+        return 1.0
+    return power_of_two_near(largest)
+
+
+def power_of_two_near(magnitude: float) -> float:
+    """Dividing by it changes no digit."""
+    return math.ldexp(0.5, math.frexp(magnitude)[1]) if magnitude else 1.0
+
+
+def mean_of_finished(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of replications, the mean of those that finished and its standard error, s / sqrt(m).
+
+    The mean is NaN if none did. A lone survivor takes the average s^2 of the rows that have several.
+    """
+    finished = np.isfinite(outputs)
+    if finished.all():
+        return mean_and_error(outputs, axis=1)
+    counts = finished.sum(axis=1)
+    means = np.where(finished, outputs, 0).sum(axis=1) / np.where(counts > 0, counts, np.nan)
+    squares = np.where(finished, outputs - means[:, None], 0) ** 2
+    variances = squares.sum(axis=1) / np.maximum(counts - 1, 1)
+    if (counts > 1).any():
+        variances[counts == 1] = variances[counts > 1].mean()
+    return means, np.sqrt(variances / np.maximum(counts, 1))
+
+
+def _shared_noise(outputs: np.ndarray) -> float:
+    """Each run counts by its distance from its point's mean, so it does not matter which points a seed failed at."""
+    finished = np.isfinite(outputs)
+    means, _ = mean_of_finished(outputs)
+    deviations = np.where(finished, outputs - means[:, None], 0)
+    counts = finished.sum(axis=0)
+    if not counts.any():
+        return 0.0
+    if finished.all():
+        return float(mean_and_error(outputs.mean(axis=0))[1] ** 2)
+    return float(mean_and_error(deviations.sum(axis=0)[counts > 0] / counts[counts > 0])[1] ** 2)

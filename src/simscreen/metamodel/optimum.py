@@ -7,13 +7,21 @@ from scipy.optimize import differential_evolution
 
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
+from simscreen.metamodel.failing import is_failing
 from simscreen.metamodel.surface import Surface
+from simscreen.screening.failures.region import FailingRegion
+from simscreen.stats.basis import Basis
 
 _POPULATION = 120
 _GENERATIONS = 300
 _PENALTY = 1e4
+_FAILING_PENALTY = 1e12  # above that of any broken bound
 _STEPS = 200  # across a range: finer than any metamodel resolves, and settings stay readable
 _POLISHING_ROUNDS = 10
+
+
+def is_bounded(response: ResponseConfig) -> bool:
+    return response.at_least is not None or response.at_most is not None
 
 
 def shortfall(value: np.ndarray | float, bounds: ResponseConfig, delta1: float) -> np.ndarray:
@@ -30,6 +38,7 @@ def best_point(
     surfaces: Mapping[str, Surface],
     delta1: Mapping[str, float],
     factors: Factors,
+    region: FailingRegion,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The coded point that is best for the response `goal`. If no point meets the bounds, the one that comes closest.
@@ -38,26 +47,29 @@ def best_point(
 
         cost = +-prediction / its spread + penalty x (violation + 1 if there is any)
 
-    The violation adds up each bounded response's shortfall, divided by that response's spread.
+    The violation adds up each bounded response's shortfall, divided by that response's spread. A point in the
+    failing `region` costs more than any other.
 
     References
     ----------
     Storn, R., Price, K. (1997). Differential evolution: a simple and efficient heuristic for global optimization over
     continuous spaces. Journal of Global Optimization 11, 341-359.
     """
-    start = factors.snap(rng.uniform(-1, 1, (_POPULATION, len(factors))))
-    bounded = [name for name, bounds in responses.items() if bounds.at_least is not None or bounds.at_most is not None]
-    spread = {name: surfaces[name].mean(start).std() or 1.0 for name in (goal, *bounded)}
+    uniform = rng.random((_POPULATION, len(factors)))
+    start = factors.snap(2 * uniform - 1) if Basis(factors).is_plain else factors.from_uniform(uniform)
+    bounded = [name for name, bounds in responses.items() if is_bounded(bounds)]
+    spread = {name: _spread(surfaces[name], start) for name in (goal, *bounded)}
     direction = 1 if responses[goal].goal == "minimize" else -1
 
     def cost(points: np.ndarray) -> np.ndarray:
-        points = _runnable(points, factors)
+        points = runnable(points, factors)
         objective = direction * surfaces[goal].mean(points) / spread[goal]
         violation = sum(
             shortfall(surfaces[name].mean(points), responses[name], delta1[name]) / spread[name] for name in bounded
         )
+        failing = is_failing(region, factors, points)
         # The added 1 keeps a point that only just breaks a bound from beating one that meets it.
-        return objective + _PENALTY * (violation + (violation > 0))
+        return objective + _PENALTY * (violation + (violation > 0)) + _FAILING_PENALTY * failing
 
     evolved = differential_evolution(
         lambda columns: cost(columns.T),
@@ -73,11 +85,15 @@ def best_point(
         rng=rng,
     )
     polished = _coordinate_search(evolved.x, cost)
-    return _runnable(polished[None], factors)[0]
+    return runnable(polished[None], factors)[0]
 
 
-def _runnable(points: np.ndarray, factors: Factors) -> np.ndarray:
-    """On the grid of steps, and with integer and two-label factors rounded."""
+def _spread(surface: Surface, points: np.ndarray) -> float:
+    return surface.unit * (float(np.std(surface.mean(points) / surface.unit)) or 1.0)
+
+
+def runnable(points: np.ndarray, factors: Factors) -> np.ndarray:
+    """On the grid of steps, with integers and labels rounded, and with shares at their sum."""
     return factors.snap(np.round(points * _STEPS / 2) / (_STEPS / 2))
 
 

@@ -1,25 +1,27 @@
 """Everything that follows screening: metamodels, Sobol indices and the optimum."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.stats import qmc
 
 from simscreen.inputs.sections import PostscreenConfig, ResponseConfig
+from simscreen.metamodel.components import principal_components
 from simscreen.metamodel.confirmation import confirmed_optima
-from simscreen.metamodel.data import Data, Design
+from simscreen.metamodel.failing import failing_region
 from simscreen.metamodel.fitting import Fit, fit_response
-from simscreen.metamodel.quadratic import Quadratic
-from simscreen.metamodel.results import Assessment, Coefficient, Postscreen
-from simscreen.metamodel.sobol import sobol_indices
+from simscreen.metamodel.optimum import is_bounded
+from simscreen.metamodel.results import Assessment, Coefficient, Failing, Postscreen, SeriesResult
+from simscreen.metamodel.series_fitting import SeriesFit, fit_series, timing
+from simscreen.metamodel.sobol import decompose, sobol_indices
+from simscreen.metamodel.training import Training
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.validation.results import Designs
 from simscreen.wording import counted, listing
 
-_EXTRA_REPLICATIONS = 4
 _MOST_POINTS = 3_000  # Kriging's time is cubic in the points
 
 
@@ -29,69 +31,95 @@ def postscreen(
     responses: Mapping[str, ResponseConfig],
     options: PostscreenConfig,
     simulator: Simulator,
+    requests: Sequence[Request] = (),
 ) -> Postscreen:
-    """Fit metamodels to validation's runs, and take from them the Sobol indices and the best settings."""
-    factors = answer.factors.take(answer.modelled)
-    data, fits = _fit_until_good(answer, designs, options, simulator)
-    extra_runs = simulator.runs
-    surfaces = {name: fit.surface for name, fit in fits.items()}
+    """Fit metamodels to validation's runs, and take from them the Sobol indices and the best settings.
 
-    assessments = {name: fit.assessment for name, fit in fits.items()}
+    `requests` are those behind `designs`, and are needed where a response is a series.
+    """
+    training = Training(answer, designs, requests, simulator)
+    training.replace_failed_points()
+    fits, series_fits = _fit_until_good(training, options)
+    factors = training.factors
+    lacking = list(training.lacking())
+
+    assessments = _assessments(fits, series_fits, lacking)
+    series = {name: SeriesResult(fit.surface, fit.examples) for name, fit in series_fits.items()}
     for name in _responses_with_effects(answer):  # any other metamodel describes only noise and small effects
         is_constant = not np.isfinite(assessments[name].quadratic.r2)
-        if not is_constant:
-            indices = sobol_indices(surfaces[name].mean, factors, simulator.generator(Stream.EXTRA))
-            assessments[name] = replace(assessments[name], sobol=indices)
+        if is_constant or name in lacking:
+            continue
+        rng = simulator.generator(Stream.EXTRA)
+        if name in series:
+            decomposition = decompose(series[name].surface.mean_scores, factors, rng)
+            series[name] = replace(series[name], timing=timing(series[name].surface, decomposition))
+            indices = decomposition.indices
+        else:
+            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng)
+        assessments[name] = replace(assessments[name], sobol=indices)
 
-    optima = confirmed_optima(answer, responses, surfaces, options.confirmation_runs, simulator) if len(factors) else []
-    warnings = list(_warnings(answer, assessments, responses, options))
+    surfaces = {name: fit.surface for name, fit in fits.items()}
+    runs_before = simulator.runs
+    optima = confirmed_optima(training, responses, surfaces, options.confirmation_runs) if len(factors) else []
+    warnings = [
+        *_about_failures(fits, lacking),
+        *_about_accuracy(answer, {name: assessments[name] for name in assessments if name not in lacking}, options),
+        *_about_goals(answer, responses, list(series)),
+    ]
     for optimum in optima:
         warnings += optimum.warnings
     return Postscreen(
         factors=factors,
-        points=data.points,
-        runs=simulator.runs,
-        extra_runs=extra_runs,
+        points=training.points,
+        runs=training.runs + simulator.runs - runs_before,
+        extra_runs=training.runs,
         responses=assessments,
         optima=optima,
         warnings=warnings,
         surfaces=surfaces,
+        series=series,
+        failing=_failing(answer),
         cross_validation={name: fit.cross_validation for name, fit in fits.items()},
-        coefficients=[row for name, fit in fits.items() for row in _coefficients(name, fit.quadratic, factors.names)],
+        coefficients=[row for name, fit in fits.items() for row in _coefficients(name, fit)],
     )
 
 
-def _fit_until_good(
-    answer: Answer, validated: Designs, options: PostscreenConfig, simulator: Simulator
-) -> tuple[Data, dict[str, Fit]]:
-    """Add space-filling points while some response is predicted badly and `extra_runs` allows.
-
-    The points continue one Halton sequence, so a raised budget uses the runs of the smaller one.
-    """
-    factors = answer.factors.take(answer.modelled)
-    designs = [
-        Design(validated.ccd.points, validated.ccd.outputs, space_filling=False),
-        Design(validated.lhs.points, validated.lhs.outputs + validated.centre_offset, space_filling=True),
-    ]
-    sequence = qmc.Halton(max(len(factors), 1), rng=simulator.generator(Stream.EXTRA))
-    replications = 1 if simulator.deterministic else _EXTRA_REPLICATIONS
+def _fit_until_good(training: Training, options: PostscreenConfig) -> tuple[dict[str, Fit], dict[str, SeriesFit]]:
+    """Add space-filling points while some response is predicted badly and `extra_runs` allows."""
+    factors = len(training.factors)
     added = 0
     while True:
-        data = Data.of(designs)
-        fits = {
-            name: fit_response(data, r, factors.two_level, answer.delta0[r], options.min_q2)
-            for r, name in enumerate(answer.responses)
-        }
-        wanted = max(10, 5 * len(factors), added // 2)
-        affordable = options.extra_runs // replications - added
-        count = min(wanted, affordable, _MOST_POINTS - len(data.points))
-        if count <= 0 or not len(factors) or all(fit.assessment.predicts_well for fit in fits.values()):
-            return data, fits
-        points = factors.snap(2 * sequence.random(count) - 1)
-        unused_seeds = replications * added + np.arange(count * replications).reshape(count, replications)
-        outputs = simulator.run(Request(answer.at_centre(answer.modelled, points), unused_seeds, Stream.EXTRA))
-        designs.append(Design(points, outputs, space_filling=True))
+        fits, series_fits = _fit_all(training, options.min_q2)
+        assessments = _assessments(fits, series_fits, list(training.lacking()))
+        poor = [name for name, assessment in assessments.items() if not assessment.predicts_well]
+        wanted = max(10, 5 * factors, added // 2)
+        affordable = options.extra_runs // training.replications - added
+        count = min(wanted, affordable, _MOST_POINTS - len(training.points))
+        if count <= 0 or not factors or not poor:
+            return fits, series_fits
+        if not training.add_points(count, failing_region(training.answer, poor)):
+            return fits, series_fits
         added += count
+
+
+def _fit_all(training: Training, min_q2: float) -> tuple[dict[str, Fit], dict[str, SeriesFit]]:
+    """A series gets both: a fit of its mean, for goals and bounds, and one of the whole."""
+    answer = training.answer
+    fits = {}
+    series_fits = {}
+    for r, name in enumerate(answer.responses):
+        fits[name] = fit_response(training.data(r), training.basis, answer.delta0[r], min_q2)
+        if r in training.simulator.series_lengths and fits[name].surface.exists:
+            components = principal_components(training.designs, partial(training.read_series, response=r))
+            series_fits[name] = fit_series(components, training.basis, answer.delta0[r], min_q2)
+    return fits, series_fits
+
+
+def _assessments(
+    fits: Mapping[str, Fit], series_fits: Mapping[str, SeriesFit], lacking: list[str]
+) -> dict[str, Assessment]:
+    assessments = {name: series_fits.get(name, fit).assessment for name, fit in fits.items()}
+    return assessments | {name: replace(assessments[name], predicts_well=False) for name in lacking}
 
 
 def _responses_with_effects(answer: Answer) -> list[str]:
@@ -99,19 +127,36 @@ def _responses_with_effects(answer: Answer) -> list[str]:
     return [answer.responses[r] for r in np.flatnonzero(has_important_factor)]
 
 
-def _coefficients(response: str, quadratic: Quadratic, names: list[str]) -> Iterator[Coefficient]:
+def _failing(answer: Answer) -> Failing | None:
+    region = failing_region(answer)
+    if not region:
+        return None
+    deciding = [answer.factors.index[name] for name in region.factors]
+    return Failing(region, answer.factors.take(np.setdiff1d(deciding, answer.modelled).astype(int)))
+
+
+def _coefficients(response: str, fit: Fit) -> Iterator[Coefficient]:
+    quadratic = fit.quadratic
+    names = fit.surface.basis.names
+    unit = fit.surface.unit
     for term, value, error in zip(quadratic.terms, quadratic.coefficients, quadratic.standard_errors, strict=True):
         factor = names[term[0]] if len(term) > 0 else ""
         times = names[term[1]] if len(term) > 1 else ""
-        yield Coefficient(response, factor, times, value, error)
+        yield Coefficient(response, factor, times, value * unit, error * unit)
 
 
-def _warnings(
-    answer: Answer,
-    assessments: Mapping[str, Assessment],
-    responses: Mapping[str, ResponseConfig],
-    options: PostscreenConfig,
-) -> Iterator[str]:
+def _about_failures(fits: Mapping[str, Fit], lacking: list[str]) -> Iterator[str]:
+    for name in lacking:
+        finished = np.isfinite(fits[name].cross_validation.simulated)
+        consequence = "Its predictions and optimum are guesses" if fits[name].surface.exists else "It is not predicted"
+        yield (
+            f"Runs gave {name} at only {finished.sum()} of {counted(len(finished), 'point')}, which do not determine "
+            f"a metamodel. {consequence}, and it has no Sobol indices. Choose bounds, and nominal values for the "
+            "dropped factors, at which runs finish."
+        )
+
+
+def _about_accuracy(answer: Answer, assessments: Mapping[str, Assessment], options: PostscreenConfig) -> Iterator[str]:
     for name, assessment in assessments.items():
         if len(answer.modelled) and not assessment.predicts_well:
             yield (
@@ -119,6 +164,9 @@ def _warnings(
                 f"{assessment.cv_error:.3g}. Take its predictions, Sobol indices and optimum as rough, or "
                 f"{'raise' if options.extra_runs else 'set'} `postscreen.extra_runs`."
             )
+
+
+def _about_goals(answer: Answer, responses: Mapping[str, ResponseConfig], series: list[str]) -> Iterator[str]:
     with_effects = _responses_with_effects(answer)
     if undecided := len(answer.having(Status.UNDECIDED)):
         yield (
@@ -127,3 +175,9 @@ def _warnings(
         )
     elif idle := [name for name, response in responses.items() if response.goal and name not in with_effects]:
         yield f"No factor is important for {listing(idle)}, so no setting is much better than another."
+    for name in series:
+        if responses[name].goal or is_bounded(responses[name]):
+            yield (
+                f"{name} is a series, so its goal and bounds are about its mean. For a peak or a last value, have the "
+                "model return that as another response."
+            )

@@ -6,8 +6,10 @@ from typing import Literal
 import numpy as np
 
 from simscreen.inputs.factors import Factors, Value
+from simscreen.metamodel.series import SeriesSurface
 from simscreen.metamodel.surface import Kind, Surface
 from simscreen.records import Array, Number
+from simscreen.screening.failures.region import FailingRegion
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,20 @@ class SobolIndices:
 
 
 @dataclass(frozen=True)
+class SeriesAccuracy:
+    """`left_out` is the share of the variance that the `components` miss at held-out points."""
+
+    length: int
+    components: int
+    left_out: Number
+
+
+@dataclass(frozen=True)
 class Assessment:
-    """How one response's metamodels did. `sobol` is by factor, and empty if no factor is important for it."""
+    """How one response's metamodels did. `sobol` is by factor, and empty if no factor is important for it.
+
+    For a series, every figure is about the whole series.
+    """
 
     chosen: Kind
     predicts_well: bool
@@ -43,14 +57,53 @@ class Assessment:
     quadratic: QuadraticAccuracy
     kriging: Accuracy | None
     sobol: dict[str, SobolIndices] = field(default_factory=dict)
+    series: SeriesAccuracy | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """Each point's simulated mean, and each kind of metamodel's prediction of it from the other points."""
+    """Each point's simulated mean, and each kind of metamodel's prediction of it from the other points.
+
+    Both are NaN at a point where no run finished.
+    """
 
     simulated: Array
     held_out: dict[Kind, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutSeries:
+    """Some positions of one point's series, and their prediction from the other points. `error` says which point."""
+
+    error: str
+    positions: Array
+    simulated: Array
+    predicted: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """By factor, the square root of the variance that involves it, at some positions along a series."""
+
+    positions: Array
+    standard_deviations: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesResult:
+    """There is no `timing` without Sobol indices."""
+
+    surface: SeriesSurface
+    examples: list[HeldOutSeries]
+    timing: Timing | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Failing:
+    """Where runs fail, and those of the factors that decide it which the metamodels leave out."""
+
+    region: FailingRegion
+    other_factors: Factors
 
 
 @dataclass(frozen=True)
@@ -103,7 +156,10 @@ class Optimum:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Postscreen:
-    """`factors` are the modelled ones, and `points` the coded points that were fitted. Dicts are by response."""
+    """`factors` are the modelled ones, and `points` the coded points that were run. Dicts are by response.
+
+    For a response in `series`, `surfaces`, `cross_validation` and `coefficients` are about its mean.
+    """
 
     factors: Factors = field(repr=False)
     points: np.ndarray = field(repr=False)
@@ -113,6 +169,8 @@ class Postscreen:
     optima: list[Optimum]
     warnings: list[str]
     surfaces: dict[str, Surface] = field(repr=False)
+    series: dict[str, SeriesResult] = field(repr=False, default_factory=dict)
+    failing: Failing | None = field(repr=False, default=None)
     cross_validation: dict[str, CrossValidation] = field(repr=False)
     coefficients: list[Coefficient] = field(repr=False)
 

@@ -1,0 +1,48 @@
+"""What failed runs mean for a metamodel: where not to go, and whether the other runs are enough."""
+
+import numpy as np
+
+from simscreen.inputs.factors import Factors
+from simscreen.metamodel.data import Data
+from simscreen.screening.answer import Answer
+from simscreen.screening.failures.region import FailingRegion
+from simscreen.stats.basis import Basis
+
+_PROBE_POINTS = 1_000
+_LARGEST_LEVERAGE = 2.0  # a whole composite design stays below 1
+_RIDGE = 1e-8
+_SPARE_POINTS = 3
+_SPACE_FILLING_POINTS = 8
+
+
+def failing_region(answer: Answer, responses: list[str] | None = None) -> FailingRegion:
+    """Where any of these responses fails; by default, any at all."""
+    zones = answer.failures.region.zones if answer.failures else []
+    return FailingRegion([zone for zone in zones if responses is None or set(responses) & set(zone.responses)])
+
+
+def is_failing(region: FailingRegion, factors: Factors, points: np.ndarray) -> np.ndarray:
+    """Which of these coded points lie in the region, with all other factors held."""
+    inside = region.contains(dict(zip(factors.names, points.T, strict=True)))
+    return np.broadcast_to(inside, len(points))
+
+
+def points_lacking(data: Data, basis: Basis, region: FailingRegion) -> int:
+    """About how many more points a response needs in place of those that failed. 0 if the rest are enough.
+
+    They are enough if there are more of them than terms, some fill the space so that the fit can be checked, and they
+    determine the quadratic outside the failing region: at random points there, its variance f(x)' (X'X)^-1 f(x) must
+    on average be at most twice that of a run. A term that matters only inside the region may be unknown.
+    """
+    if data.finished.all():
+        return 0
+    factors = basis.factors
+    terms = len(basis.terms)
+    lacking = max(terms + _SPARE_POINTS - len(data.points), _SPACE_FILLING_POINTS - int(data.space_filling.sum()), 0)
+    probes = factors.from_uniform(np.random.default_rng(0).random((_PROBE_POINTS, len(factors))))
+    probed = basis.second_order(probes[~is_failing(region, factors, probes)])
+    matrix = basis.second_order(data.points)
+    summed_leverage = np.sum(probed.T * np.linalg.solve(matrix.T @ matrix + _RIDGE * np.eye(terms), probed.T))
+    if summed_leverage > _LARGEST_LEVERAGE * len(probed):
+        return max(lacking, terms // 2 + 1)
+    return lacking
