@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simscreen.errors import SimscreenError
+from simscreen.inputs.factors import Factors
 from simscreen.inputs.settings_table import read_settings
 from simscreen.metamodel.results import Postscreen
-from simscreen.wording import listing
+from simscreen.wording import counted, listing
+
+_SUM_TOLERANCE = 1e-4
 
 
 def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: str | None = None) -> pd.DataFrame:
@@ -19,7 +23,7 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     ----------
     inputs
         A DataFrame, a dict, a list of dicts or a table's path, in the user's units. Every important factor must be
-        given. The others are taken to be at their centre.
+        given. The others are taken to be held.
     rejected
         Whether validation rejected screening's answer, which is cause for a warning.
     encoding
@@ -28,34 +32,84 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     Returns
     -------
     DataFrame
-        Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. Then ``outside_bounds``, which also raises a
-        warning.
+        Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. For a series each of their cells is an array.
+        Then ``outside_bounds`` and, if runs fail in some region, ``in_failing_region``. Both also raise a warning.
     """
-    settings = read_settings(inputs, postscreen.factors, encoding)
-    points = postscreen.factors.encode(settings.values)
+    factors = postscreen.factors
+    settings = read_settings(inputs, factors, encoding)
+    values, off_sum = _at_their_sums(factors, settings.values)
+    points = factors.encode(values)
     outside = np.abs(points) > 1 + 1e-9
-    for text in _cautions(postscreen, outside, settings.other_columns, rejected):
+    marks = {"outside_bounds": outside.any(axis=1) | off_sum}
+    if postscreen.failing:
+        marks["in_failing_region"] = _failing_rows(postscreen, points, inputs, settings.other_columns, encoding)
+    cautions = [
+        *_about_rows(factors, outside, off_sum, marks.get("in_failing_region")),
+        *_cautions(postscreen, settings.other_columns, rejected),
+    ]
+    for text in cautions:
         warnings.warn(text, stacklevel=3)  # the user's line, which called a result's `predict`
 
     # A list, as a dict would lose a column where one response is named like another's interval.
     columns = []
-    for name, surface in postscreen.surfaces.items():
+    for name, surface_of_mean in postscreen.surfaces.items():
+        surface = postscreen.series[name].surface if name in postscreen.series else surface_of_mean
         mean = surface.mean(points)
-        margin = surface.margin(points)
-        columns += [
-            pd.Series(mean, settings.rows, name=name),
-            pd.Series(surface.standard_error(points), settings.rows, name=f"{name}_se"),
-            pd.Series(mean - margin, settings.rows, name=f"{name}_low"),
-            pd.Series(mean + margin, settings.rows, name=f"{name}_high"),
-        ]
-    columns.append(pd.Series(outside.any(axis=1), settings.rows, name="outside_bounds"))
+        error = surface.standard_error(points)
+        parts = {"": mean, "_se": error, "_low": mean - surface.t * error, "_high": mean + surface.t * error}
+        for suffix, part in parts.items():
+            columns.append(pd.Series(list(part) if part.ndim > 1 else part, settings.rows, name=name + suffix))
+    columns += [pd.Series(mark, settings.rows, name=name) for name, mark in marks.items()]
     return pd.concat(columns, axis=1)
 
 
-def _cautions(postscreen: Postscreen, outside: np.ndarray, other_columns: list[str], rejected: bool) -> Iterator[str]:
+def _at_their_sums(factors: Factors, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each mixture scaled to its sum, and the rows that were off it. A metamodel knows nothing of other sums."""
+    values = values.copy()
+    off_sum = np.zeros(len(values), dtype=bool)
+    for members in factors.mixtures:
+        parts_of_sum = values[:, members].sum(axis=1, keepdims=True) / factors.shares[members[0]].total
+        if (parts_of_sum <= 0).any():
+            names = listing(factors.names[member] for member in members)
+            raise SimscreenError(f"inputs, row {np.argmax(parts_of_sum <= 0) + 1}: {names} add up to nothing.")
+        off_sum |= np.abs(parts_of_sum[:, 0] - 1) > _SUM_TOLERANCE
+        values[:, members] /= parts_of_sum
+    return values, off_sum
+
+
+def _failing_rows(
+    postscreen: Postscreen, points: np.ndarray, inputs: Any, other_columns: list[str], encoding: str | None
+) -> np.ndarray:
+    """A dropped factor may decide failure too. It counts at the value given, if there is one."""
+    assert postscreen.failing
+    coded = dict(zip(postscreen.factors.names, points.T, strict=True))
+    others = postscreen.failing.other_factors
+    titles = {title.lower() for title in other_columns}
+    given = others.take([position for position, name in enumerate(others.names) if name.lower() in titles])
+    if len(given):
+        coded.update(zip(given.names, given.encode(read_settings(inputs, given, encoding).values).T, strict=True))
+    return np.broadcast_to(postscreen.failing.region.contains(coded), len(points)).copy()
+
+
+def _about_rows(
+    factors: Factors, outside: np.ndarray, off_sum: np.ndarray, failing: np.ndarray | None
+) -> Iterator[str]:
     if outside.any():
-        names = listing(postscreen.factors.names[i] for i in np.flatnonzero(outside.any(axis=0)))
+        names = listing(factors.names[i] for i in np.flatnonzero(outside.any(axis=0)))
         yield f"Values of {names} lie outside the bounds that were studied; such predictions are guesses."
+    if off_sum.any():
+        yield (
+            f"In {counted(int(off_sum.sum()), 'row')} the shares do not add up to their sum, so they were scaled to "
+            "it. See the column `outside_bounds`."
+        )
+    if failing is not None and failing.any():
+        yield (
+            f"Runs fail in the region of {counted(int(failing.sum()), 'row')}, so there may be nothing there to "
+            "predict. See the column `in_failing_region`."
+        )
+
+
+def _cautions(postscreen: Postscreen, other_columns: list[str], rejected: bool) -> Iterator[str]:
     if other_columns:
         yield f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}."
     if poor := postscreen.poorly_predicted:
