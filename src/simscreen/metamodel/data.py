@@ -51,7 +51,8 @@ class Data:
         """
         unit = unit_for(np.concatenate([design.outputs[:, :, response].ravel() for design in designs]))
         outputs = [design.outputs[:, :, response] / unit for design in designs]
-        means, errors = map(np.concatenate, zip(*map(mean_of_finished, outputs), strict=True))
+        averaged = [_mean_beside_others(design.outputs, response, unit) for design in designs]
+        means, errors = map(np.concatenate, zip(*averaged, strict=True))
         space_filling = np.concatenate([np.full(len(design.points), design.space_filling) for design in designs])
         finished = np.isfinite(means)
         return cls(
@@ -84,14 +85,25 @@ def power_of_two_near(magnitude: float) -> float:
     return math.ldexp(0.5, math.frexp(magnitude)[1]) if magnitude else 1.0
 
 
-def mean_of_finished(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _mean_beside_others(outputs: np.ndarray, response: int, unit: float) -> tuple[np.ndarray, np.ndarray]:
+    """`_mean_of_finished` for one response, summed beside the others.
+
+    Sums round by the layout in memory, and tuning a kernel magnifies the last digit until an archive does not match.
+    """
+    scaled = np.zeros_like(outputs)
+    scaled[:, :, response] = outputs[:, :, response] / unit
+    if not np.isfinite(scaled).all():
+        return _mean_of_finished(scaled[:, :, response])
+    means, errors = mean_and_error(scaled, axis=1)
+    return means[:, response], errors[:, response]
+
+
+def _mean_of_finished(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of replications, the mean of those that finished and its standard error, s / sqrt(m).
 
     The mean is NaN if none did. A lone survivor takes the average s^2 of the rows that have several.
     """
     finished = np.isfinite(outputs)
-    if finished.all():
-        return mean_and_error(outputs, axis=1)
     counts = finished.sum(axis=1)
     means = np.where(finished, outputs, 0).sum(axis=1) / np.where(counts > 0, counts, np.nan)
     squares = np.where(finished, outputs - means[:, None], 0) ** 2
@@ -104,7 +116,7 @@ def mean_of_finished(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _shared_noise(outputs: np.ndarray) -> float:
     """Each run counts by its distance from its point's mean, so it does not matter which points a seed failed at."""
     finished = np.isfinite(outputs)
-    means, _ = mean_of_finished(outputs)
+    means, _ = _mean_of_finished(outputs)
     deviations = np.where(finished, outputs - means[:, None], 0)
     counts = finished.sum(axis=0)
     if not counts.any():
