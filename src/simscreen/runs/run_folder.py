@@ -58,13 +58,13 @@ def export_csv(folder: Path, file: io.TextIOBase) -> None:
         state = "failed" if outcome.error else "finished"
         return [*about, *map(run.inputs.get, inputs), *outputs, state, outcome.error]
 
-    outputs = [title for name, length in lengths.items() for title in _titles(name, length)]
+    outputs = [title for name, length in lengths.items() for title in response_titles(name, length)]
     titles = unique_titles(["stage", "fingerprint", "seed", "seconds"], [*inputs], outputs)
     titles += [f"{title} (run)" if title in titles else title for title in ("state", "cause")]
     stream_csv(file, titles, (as_row(stage, run) for stage, run in all_runs(folder)))
 
 
-def _titles(response: str, length: int) -> list[str]:
+def response_titles(response: str, length: int) -> list[str]:
     return [response] if length == 1 else [f"{response}[{place}]" for place in range(length)]
 
 
