@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simscreen.artifacts import stream_csv
+from simscreen.artifacts import plain, stream_csv
 from simscreen.config.config_file import read_config
 from simscreen.errors import SimscreenError
-from simscreen.runs.run_folder import export_csv, store_paths, unique_titles
+from simscreen.runs.run_folder import export_csv, response_titles, store_paths, unique_titles
 from simscreen.wording import counted
 
 _DIFFERENCES_SHOWN = 30
@@ -52,13 +52,22 @@ def predict(results: Path, table: Path, output: Path | None) -> None:
     assert study.stages.postscreen
     factors = study.stages.postscreen.factors
     settings = map(factors.typed, read_settings(table, factors).values)
+    first_row = predicted.iloc[0].items()
+    titles = [title for name, value in first_row for title in response_titles(str(name), len(_cells(value)))]
     with _opened(output) as file:
         rows = (
-            [*inputs, *outputs] for inputs, outputs in zip(settings, predicted.itertuples(index=False), strict=True)
+            itertools.chain(inputs, *map(_cells, outputs))
+            for inputs, outputs in zip(settings, predicted.itertuples(index=False), strict=True)
         )
-        stream_csv(file, unique_titles([], factors.names, list(predicted.columns)), rows)
+        stream_csv(file, unique_titles([], factors.names, titles), rows)
     for caution in cautions:
         print(f"Warning: {caution.message}", file=sys.stderr)
+
+
+def _cells(value: Any) -> list[Any]:
+    """A series takes a column for each of its values."""
+    cells = plain(value)
+    return cells if isinstance(cells, list) else [cells]
 
 
 def export(results: Path, output: Path | None) -> None:

@@ -103,13 +103,14 @@ class Result:
         ----------
         inputs
             A DataFrame, a dict, a list of dicts or a table's path, in the user's units. Every important factor
-            must be given. The others are taken to be at their centre.
+            must be given. The others are taken to be held: at their nominal value, or else their centre.
 
         Returns
         -------
         DataFrame
-            Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. Then ``outside_bounds``, which also
-            raises a warning.
+            Per response ``y``: ``y``, ``y_se``, ``y_low`` and ``y_high``. For a series each of their cells is an
+            array. Then ``outside_bounds`` and, if runs fail in some region, ``in_failing_region``. Both also raise a
+            warning.
         """
         from simscreen.metamodel.prediction import predict
 
