@@ -7,7 +7,9 @@ import numpy as np
 from scipy.stats import qmc
 
 from simscreen.inputs.factors import Factors
+from simscreen.metamodel.failing import is_failing
 from simscreen.metamodel.results import SobolIndices
+from simscreen.screening.failures.region import FailingRegion
 
 _EVALUATIONS = 2**18
 _LARGEST_SAMPLE_LOG2 = 14
@@ -23,14 +25,18 @@ class Decomposition:
     total_covariances: np.ndarray
 
 
-def sobol_indices(function: Function, factors: Factors, rng: np.random.Generator) -> dict[str, SobolIndices]:
+def sobol_indices(
+    function: Function, factors: Factors, rng: np.random.Generator, region: FailingRegion | None = None
+) -> dict[str, SobolIndices]:
     """Each factor's share of the variance of a function with one output."""
     if len(factors) == 1:
         return {factors.names[0]: SobolIndices(first_order=1.0, total=1.0)}
-    return decompose(lambda points: function(points)[:, None], factors, rng).indices
+    return decompose(lambda points: function(points)[:, None], factors, rng, region).indices
 
 
-def decompose(function: Function, factors: Factors, rng: np.random.Generator) -> Decomposition:
+def decompose(
+    function: Function, factors: Factors, rng: np.random.Generator, region: FailingRegion | None = None
+) -> Decomposition:
     """Each factor's share of the variance of y = function(x), which has a column per output.
 
         first order = Var(E(y | x_i)) / Var(y)              = mean(y(B) (y(AB_i) - y(A))) / Var(y)
@@ -39,6 +45,9 @@ def decompose(function: Function, factors: Factors, rng: np.random.Generator) ->
     A and B are samples of the factors' own distributions, and AB_i is A with factor i from B. With several outputs,
     numerator and denominator are each summed over them. In a mixture, "all but x_i" means the proportions among the
     other members. These are independent of x_i unless bounds cut the mixture's region; then the indices are rough.
+
+    A metamodel is a guess inside the failing `region`, so each mean is over the rows whose points all lie outside it.
+    That is exact where the rest is a box, and rough otherwise.
 
     References
     ----------
@@ -55,16 +64,27 @@ def decompose(function: Function, factors: Factors, rng: np.random.Generator) ->
     b = factors.from_uniform(uniform[:, count:])
     at_a = function(a)
     at_b = function(b)
-    both = np.vstack([at_a, at_b])
+    a_finishes = _finishes(region, factors, a)
+    b_finishes = _finishes(region, factors, b)
+    both = np.vstack([at_a[a_finishes], at_b[b_finishes]])
     variance = both.var(axis=0).sum() or np.inf
 
     indices = {}
     covariances = []
     for i, name in enumerate(factors.names):
-        change = function(factors.moved(a, i, b[:, i])) - at_a
-        covariances.append(change.T @ change / (2 * len(change)))
-        first_order = ((at_b - both.mean(axis=0)) * change).mean(axis=0).sum() / variance
+        mixed = factors.moved(a, i, b[:, i])
+        rows = a_finishes & b_finishes & _finishes(region, factors, mixed)
+        change = (function(mixed) - at_a)[rows]
+        pairs = max(len(change), 1)
+        covariances.append(change.T @ change / (2 * pairs))
+        first_order = np.sum((at_b[rows] - both.mean(axis=0)) * change) / pairs / variance
         # Sampling error could put an index outside its possible range.
         total = np.clip(np.trace(covariances[-1]) / variance, 0, 1)
         indices[name] = SobolIndices(np.clip(first_order, 0, total), total)
     return Decomposition(indices, np.array(covariances))
+
+
+def _finishes(region: FailingRegion | None, factors: Factors, points: np.ndarray) -> np.ndarray:
+    """A region that holds every point says nothing about which to prefer."""
+    failing = is_failing(region or FailingRegion(), factors, points)
+    return ~failing | failing.all()
