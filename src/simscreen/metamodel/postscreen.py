@@ -50,16 +50,17 @@ def postscreen(
         if is_constant or name in lacking:
             continue
         rng = simulator.generator(Stream.EXTRA)
+        region = failing_region(answer, [name])
         if name in series:
-            decomposition = decompose(series[name].surface.mean_scores, factors, rng)
+            decomposition = decompose(series[name].surface.mean_scores, factors, rng, region)
             series[name] = replace(series[name], timing=timing(series[name].surface, decomposition))
             indices = decomposition.indices
         else:
-            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng)
+            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng, region)
         assessments[name] = replace(assessments[name], sobol=indices)
 
     surfaces = {name: fit.surface for name, fit in fits.items()}
-    runs_before = simulator.runs
+    extra_runs = simulator.runs
     optima = confirmed_optima(training, responses, surfaces, options.confirmation_runs) if len(factors) else []
     warnings = [
         *_about_failures(fits, lacking),
@@ -71,8 +72,8 @@ def postscreen(
     return Postscreen(
         factors=factors,
         points=training.points,
-        runs=training.runs + simulator.runs - runs_before,
-        extra_runs=training.runs,
+        runs=simulator.runs,
+        extra_runs=extra_runs,
         responses=assessments,
         optima=optima,
         warnings=warnings,

@@ -33,7 +33,6 @@ class Training:
         self.basis = Basis(self.factors)
         self.replications = 1 if simulator.deterministic else _EXTRA_REPLICATIONS
         self.added = 0
-        self.runs = 0
         offset = np.nan_to_num(validated.centre_offset)
         ccd_request, lhs_request = requests or (None, None)
         self.designs = [
@@ -74,9 +73,7 @@ class Training:
             first_unused_seed = self.replications * self.added
             seeds = first_unused_seed + np.arange(len(points) * self.replications).reshape(len(points), -1)
             request = Request(self.answer.at_centre(self.answer.modelled, points), seeds, Stream.EXTRA)
-            runs_before = self.simulator.runs
             self.designs.append(Design(points, self.simulator.run(request), True, request))
-            self.runs += self.simulator.runs - runs_before
             self.added += len(points)
         return len(points)
 
@@ -101,4 +98,4 @@ class Training:
         for first in range(0, len(design.points), step):
             rows = slice(first, first + step)
             part = replace(request, points=request.points[rows], replications=request.replications[rows])
-            yield self.simulator.series(part, response) + offset
+            yield self.simulator.stored_series(part, response) + offset

@@ -130,6 +130,10 @@ class Simulator(ABC):
         """One response in full: the shape of the request's replications, plus an axis along the series."""
         return self.run(request)[..., [response]]
 
+    def stored_series(self, request: Request, response: int) -> np.ndarray:
+        """As `series`, for runs that some stage has made already. They do not count again."""
+        return self.series(request, response)
+
     @contextmanager
     def limited_to(self, runs: int) -> Iterator[None]:
         """Within the block, at most this many further runs are made, and no more than the budget allows."""

@@ -84,6 +84,15 @@ class ModelSimulator(Simulator):
 
     def series(self, request: Request, response: int) -> np.ndarray:
         (outcomes,) = self._outcomes([request])
+        return self._as_series(outcomes, request, response)
+
+    def stored_series(self, request: Request, response: int) -> np.ndarray:
+        runs = [run.id for run in self._runs_of(request)]
+        if not all(map(self._is_known, runs)):
+            return self.series(request, response)
+        return self._as_series([self._table.outcomes()[run] for run in runs], request, response)
+
+    def _as_series(self, outcomes: list[Outcome], request: Request, response: int) -> np.ndarray:
         name = self._responses[response]
         values = np.empty((len(outcomes), self._all_lengths[response]))
         for row, outcome in enumerate(outcomes):
