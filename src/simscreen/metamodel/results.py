@@ -180,5 +180,9 @@ class Postscreen:
         return self.optima[0] if self.optima else None
 
     @property
+    def has_failed_points(self) -> bool:
+        return any(np.isnan(points.simulated).any() for points in self.cross_validation.values())
+
+    @property
     def poorly_predicted(self) -> list[str]:
         return [name for name, assessment in self.responses.items() if not assessment.predicts_well]

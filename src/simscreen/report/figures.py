@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from simscreen.drawing import HALF, WIDE, Draw, as_svg, panels_as_svg
+from simscreen.metamodel.failing import failing_region
 from simscreen.metamodel.results import Postscreen
 from simscreen.report import model_figures, screening_figures
 from simscreen.report.content import Content
@@ -52,7 +53,7 @@ def draw_figures(content: Content, shapes: Shapes) -> list[Picture]:
     for response, name in enumerate(content.answer.responses[:RESPONSES_DRAWN]):
         figures = [*_of_screening(content, response, name), *_of_noise(content, name)]
         if content.postscreen:
-            figures += _of_metamodels(content.postscreen, name)
+            figures += _of_metamodels(content.answer, content.postscreen, name)
         file_safe_name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:40]
         suffix = f"-{response + 1}-{file_safe_name}"
         pictures += [figure.drawn(suffix) for figure in figures]
@@ -103,20 +104,26 @@ def _of_noise(content: Content, name: str) -> Iterator[_Figure]:
         yield _Figure("qq", f"Q-Q plot of the noise of {name}", draw)
 
 
-def _of_metamodels(postscreen: Postscreen, name: str) -> Iterator[_Figure]:
+def _of_metamodels(answer: Answer, postscreen: Postscreen, name: str) -> Iterator[_Figure]:
     indices = postscreen.responses[name].sobol
     if not indices:  # no factor is important for this response
         return
-    surface = postscreen.surfaces[name]
-    factors = postscreen.factors
+    if series := postscreen.series.get(name):
+        draw = partial(model_figures.held_out_series, response=name, examples=series.examples)
+        yield _Figure("predicted", f"Predicted and simulated series of {name}", draw)
+        if series.timing:
+            draw = partial(model_figures.timing, response=name, spreads=series.timing)
+            yield _Figure("spread", f"The spread that each factor causes along {name}", draw)
+    else:
+        surface = postscreen.surfaces[name]
+        points = postscreen.cross_validation[name]
+        draw = partial(model_figures.predicted_against_simulated, response=name, points=points, chosen=surface.kind)
+        yield _Figure("predicted", f"Predicted against simulated {name}", draw)
 
-    points = postscreen.cross_validation[name]
-    draw = partial(model_figures.predicted_against_simulated, response=name, points=points, chosen=surface.kind)
-    yield _Figure("predicted", f"Predicted against simulated {name}", draw)
-
-    strongest = [factors.index[factor] for factor in model_figures.by_total_index(indices)[:2]]
-    draw = partial(model_figures.surface, response=name, model=surface, factors=factors, shown=strongest)
-    yield _Figure("surface", f"Response surface of {name}", draw)
+        shown = model_figures.surface_factors(postscreen.factors, indices)
+        region = failing_region(answer, [name])
+        draw = partial(model_figures.surface, response=name, model=surface, shown=shown, region=region)
+        yield _Figure("surface", f"Response surface of {name}", draw)
 
     draw = partial(model_figures.sobol, response=name, indices=indices)
     height = 1.3 + 0.2 * min(max(len(indices), 3), model_figures.SOBOL_SHOWN)

@@ -4,20 +4,24 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, legend_below
+from simscreen.drawing import BLUE, GREY, LIGHT_BLUE, ORANGE, YELLOW, legend_below
 from simscreen.inputs.factors import Factors
-from simscreen.metamodel.results import CrossValidation, SobolIndices
+from simscreen.metamodel.failing import is_failing
+from simscreen.metamodel.results import CrossValidation, HeldOutSeries, SobolIndices, Timing
 from simscreen.metamodel.surface import Kind, Surface
+from simscreen.screening.failures.region import FailingRegion
 from simscreen.validation.results import ShapiroWilk
 from simscreen.wording import short
 
 SOBOL_SHOWN = 15
 _GRID_LEVELS = 31
 _TICKS = 5
+_CHARACTERS_PER_TICK = 9
+_COLOURS = (BLUE, ORANGE, "#009e73", YELLOW, "#cc79a7", GREY)
 
 
 def quantiles(axes: Axes, response: str, test: ShapiroWilk) -> None:
@@ -40,7 +44,7 @@ def quantiles(axes: Axes, response: str, test: ShapiroWilk) -> None:
 
 
 def predicted_against_simulated(axes: Axes, response: str, points: CrossValidation, chosen: Kind) -> None:
-    ends = [points.simulated.min(), points.simulated.max()]
+    ends = [np.nanmin(points.simulated), np.nanmax(points.simulated)]
     axes.plot(ends, ends, color=GREY, linewidth=1)
     for kind, predicted in points.held_out.items():
         label = kind.capitalize()
@@ -69,37 +73,86 @@ def sobol(axes: Axes, response: str, indices: dict[str, SobolIndices]) -> None:
     legend_below(axes, 2)
 
 
-def surface(axes: Axes, response: str, model: Surface, factors: Factors, shown: list[int]) -> None:
-    """Over the one or two factors in `shown`, with the others at their centre.
+def held_out_series(axes: Axes, response: str, examples: list[HeldOutSeries]) -> None:
+    for example, colour in zip(examples, (BLUE, ORANGE), strict=False):
+        axes.plot(example.positions, example.simulated, color=colour, linewidth=3.5, alpha=0.3, label="simulated")
+        label = f"predicted, {example.error} error"
+        axes.plot(example.positions, example.predicted, "--", color=colour, linewidth=1.1, label=label)
+    axes.set(title=short(response), xlabel="position in the series")
+    axes.xaxis.set_major_locator(MaxNLocator(_TICKS, integer=True))
+    legend_below(axes, 2)
+
+
+def timing(axes: Axes, response: str, spreads: Timing) -> None:
+    """The factors with the highest peaks, so that one which matters only briefly is drawn."""
+    curves = spreads.standard_deviations
+    names = sorted(curves, key=lambda name: -curves[name].max())
+    for name, colour in zip(names, _COLOURS, strict=False):
+        axes.plot(spreads.positions, curves[name], color=colour, label=f" {short(name, 14)}")  # a leading _ hides one
+    axes.set(title=short(response), xlabel="position in the series", ylabel="standard deviation from the factor")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(_TICKS, integer=True))
+    legend_below(axes, 3)
+
+
+def surface_factors(factors: Factors, indices: dict[str, SobolIndices]) -> list[int]:
+    """The strongest factor, and the next that can be drawn with it. The one for the horizontal axis comes first.
+
+    Two shares of one mixture cannot both go where they like, and each label of a second factor needs a colour.
+    """
+    first, *others = (factors.index[name] for name in by_total_index(indices))
+    tied = [member for members in factors.mixtures if first in members for member in members]
+    for second in others:
+        shown = sorted([first, second], key=lambda factor: (_is_discrete(factors, factor), -_labels(factors, factor)))
+        if second not in tied and _labels(factors, shown[1]) <= len(_COLOURS):
+            return shown
+    return [first]
+
+
+def surface(axes: Axes, response: str, model: Surface, shown: list[int], region: FailingRegion) -> None:
+    """Over the one or two factors in `shown`, with the others held. Nothing is predicted where runs fail.
 
     Two factors with values between their ends get contours. Otherwise, a curve is drawn over the first factor for
     each level of the second.
     """
-    shown = sorted(shown, key=lambda factor: factors.two_level[factor])
+    factors = model.basis.factors
     across = shown[0]
     second = shown[1] if len(shown) == 2 else None
     levels = [_levels(factors, factor, _GRID_LEVELS) for factor in shown]
-    points = np.tile(factors.centre, (math.prod(map(len, levels)), 1))
-    points[:, shown] = np.column_stack([grid.ravel() for grid in np.meshgrid(*levels)])
-    means = model.mean(points).reshape(-1, len(levels[0]))  # a row per level of the second factor
+    points = np.tile(factors.held, (math.prod(map(len, levels)), 1))
+    for factor, grid in zip(shown, np.meshgrid(*levels), strict=True):
+        points = factors.moved(points, factor, grid.ravel())
+    failing = is_failing(region, factors, points)
+    means = np.where(failing, np.nan, model.mean(points)).reshape(-1, len(levels[0]))  # a row per level of `second`
     label_factor_axis(axes.xaxis, factors, across)
-    axes.set_title(short(response))
-    if second is not None and not factors.two_level[second]:
-        axes.figure.colorbar(axes.contourf(*levels, means, levels=10, cmap="viridis"))
+    axes.set_title(short(response, 18) + " (blank where runs fail)" if failing.any() else short(response))
+    if second is not None and not _is_discrete(factors, second):
+        if not failing.all():
+            axes.figure.colorbar(axes.contourf(*levels, means, levels=10, cmap="viridis"))
         label_factor_axis(axes.yaxis, factors, second)
         return
 
     margins = model.margin(points).reshape(means.shape)
-    for mean, margin, coded, colour in zip(means, margins, (-1, 1), (BLUE, ORANGE), strict=False):
-        label = None if second is None else f"{short(factors.names[second], 16)} = {_value(factors, second, coded)}"
-        if factors.two_level[across]:
+    for row, (mean, margin, colour) in enumerate(zip(means, margins, _COLOURS, strict=False)):
+        label = None
+        if second is not None:
+            label = f"{short(factors.names[second], 16)} = {_value(factors, second, levels[1][row])}"
+        if _is_discrete(factors, across):
             axes.errorbar(levels[0], mean, margin, fmt="o", capsize=3, color=colour, label=label)
         else:
             axes.plot(levels[0], mean, color=colour, label=label)
             axes.fill_between(levels[0], mean - margin, mean + margin, color=colour, alpha=0.15, linewidth=0)
-    axes.set_ylabel("predicted")
+    axes.set(ylabel="predicted", xlim=(-1.1, 1.1))
     if second is not None:
         legend_below(axes, 2)
+
+
+def _is_discrete(factors: Factors, factor: int) -> bool:
+    return bool(factors.two_level[factor] or factors.choice[factor])
+
+
+def _labels(factors: Factors, factor: int) -> int:
+    return len(factors.labels.get(factor, ()))
 
 
 def _levels(factors: Factors, factor: int, most: int) -> np.ndarray:
@@ -115,8 +168,12 @@ def _value(factors: Factors, factor: int, coded: float) -> str:
 
 def label_factor_axis(axis: Axis, factors: Factors, factor: int, ticks: int = _TICKS, longest: int = 32) -> None:
     """Ticks in the user's units, on an axis of coded values."""
-    levels = _levels(factors, factor, ticks)
-    axis.set_ticks(levels, [_value(factors, factor, level) for level in levels])
+    levels = _levels(factors, factor, _GRID_LEVELS if factors.unordered[factor] else ticks)
+    texts = [_value(factors, factor, level) for level in levels]
+    axis.set_ticks(levels, texts)
+    is_crowded = len(texts) * (max(map(len, texts)) + 1) > _CHARACTERS_PER_TICK * ticks
+    if factors.unordered[factor] and is_crowded and isinstance(axis, XAxis):
+        axis.set_tick_params(labelrotation=90)
     name = short(factors.names[factor], longest)
     unit = factors.units.get(factor)
     axis.set_label_text(f"{name} ({short(unit, 10)})" if unit else name)

@@ -36,7 +36,8 @@ def shapes_of(answer: Answer, postscreen: Postscreen | None) -> Shapes:
         name = answer.factors.names[factor]
         response_name = answer.responses[response]
         assessment = postscreen.responses[response_name]
-        if (name, response_name) not in shapes and assessment.predicts_well and name in assessment.sobol:
+        is_modelled = assessment.predicts_well and name in assessment.sobol
+        if (name, response_name) not in shapes and is_modelled and not assessment.series:  # its mean may hide all
             shapes[name, response_name] = _from_metamodel(postscreen, name, response_name)
     return shapes
 
@@ -46,11 +47,11 @@ def _from_metamodel(postscreen: Postscreen, name: str, response: str) -> Shape:
     column = factors.index[name]
     levels = np.unique(factors.take([column]).snap(np.linspace(-1, 1, _LEVELS)[:, None]))
     backgrounds = factors.from_uniform(np.random.default_rng(0).random((_BACKGROUNDS, len(factors))))
-    points = np.repeat(backgrounds, len(levels), axis=0)
-    points[:, column] = np.tile(levels, _BACKGROUNDS)
+    points = factors.moved(np.repeat(backgrounds, len(levels), axis=0), column, np.tile(levels, _BACKGROUNDS))
     curves = postscreen.surfaces[response].mean(points).reshape(_BACKGROUNDS, len(levels))
     traces = [np.column_stack([levels, curve]) for curve in curves]
-    return Shape(_words(levels, curves), traces, from_metamodel=True)
+    words = "differs between its labels" if factors.unordered[column] else _words(levels, curves)
+    return Shape(words, traces, from_metamodel=True)
 
 
 def _words(levels: np.ndarray, curves: np.ndarray) -> str:
