@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simscreen.errors import SimscreenError
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.settings_table import read_settings
 from simscreen.metamodel.results import Postscreen
 from simscreen.wording import counted, listing
-
-_SUM_TOLERANCE = 1e-4
 
 
 def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: str | None = None) -> pd.DataFrame:
@@ -37,14 +34,13 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     """
     factors = postscreen.factors
     settings = read_settings(inputs, factors, encoding)
-    values, off_sum = _at_their_sums(factors, settings.values)
-    points = factors.encode(values)
+    points = factors.encode(settings.values)
     outside = np.abs(points) > 1 + 1e-9
-    marks = {"outside_bounds": outside.any(axis=1) | off_sum}
+    marks = {"outside_bounds": outside.any(axis=1)}
     if postscreen.failing:
         marks["in_failing_region"] = _failing_rows(postscreen, points, inputs, settings.other_columns, encoding)
     cautions = [
-        *_about_rows(factors, outside, off_sum, marks.get("in_failing_region")),
+        *_about_rows(factors, outside, marks.get("in_failing_region")),
         *_cautions(postscreen, settings.other_columns, rejected),
     ]
     for text in cautions:
@@ -63,20 +59,6 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     return pd.concat(columns, axis=1)
 
 
-def _at_their_sums(factors: Factors, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each mixture scaled to its sum, and the rows that were off it. A metamodel knows nothing of other sums."""
-    values = values.copy()
-    off_sum = np.zeros(len(values), dtype=bool)
-    for members in factors.mixtures:
-        parts_of_sum = values[:, members].sum(axis=1, keepdims=True) / factors.shares[members[0]].total
-        if (parts_of_sum <= 0).any():
-            names = listing(factors.names[member] for member in members)
-            raise SimscreenError(f"inputs, row {np.argmax(parts_of_sum <= 0) + 1}: {names} add up to nothing.")
-        off_sum |= np.abs(parts_of_sum[:, 0] - 1) > _SUM_TOLERANCE
-        values[:, members] /= parts_of_sum
-    return values, off_sum
-
-
 def _failing_rows(
     postscreen: Postscreen, points: np.ndarray, inputs: Any, other_columns: list[str], encoding: str | None
 ) -> np.ndarray:
@@ -91,17 +73,10 @@ def _failing_rows(
     return np.broadcast_to(postscreen.failing.region.contains(coded), len(points)).copy()
 
 
-def _about_rows(
-    factors: Factors, outside: np.ndarray, off_sum: np.ndarray, failing: np.ndarray | None
-) -> Iterator[str]:
+def _about_rows(factors: Factors, outside: np.ndarray, failing: np.ndarray | None) -> Iterator[str]:
     if outside.any():
         names = listing(factors.names[i] for i in np.flatnonzero(outside.any(axis=0)))
         yield f"Values of {names} lie outside the bounds that were studied; such predictions are guesses."
-    if off_sum.any():
-        yield (
-            f"In {counted(int(off_sum.sum()), 'row')} the shares do not add up to their sum, so they were scaled to "
-            "it. See the column `outside_bounds`."
-        )
     if failing is not None and failing.any():
         yield (
             f"Runs fail in the region of {counted(int(failing.sum()), 'row')}, so there may be nothing there to "
