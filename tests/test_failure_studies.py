@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 from failing_models import unit_table
 from helpers import summary
 
 import simscreen
+from simscreen.screening.failures.region import Condition, FailingRegion, Zone
+from simscreen.screening.failures.screen import without_covered_zones
 from simscreen.study.reproduce import reproduce
 
 THRESHOLDS = {"y": {"delta0": 0.5, "delta1": 1}}
@@ -133,3 +136,21 @@ def test_a_response_that_always_fails_does_not_hide_where_another_does():
     failures = study_of(model, ["y", "z"], unit_table(6), on_failure="continue").run("screen").failures
     assert failures.where == ["x5 is above 0.8"]
     assert failures.count == failures.runs
+
+
+def test_a_region_that_is_wider_than_the_failures_says_so():
+    def model(x, seed):
+        load = 3 * x["x1"] + 2 * x["x2"] + sum(x[f"x{number}"] for number in range(3, 13)) / 2
+        return math.nan if load > 6 else 8 * x["x1"]
+
+    result = study_of(model, on_failure="continue").run("screen")
+    failures = result.failures
+    assert failures.runs_inside - failures.finished_inside + failures.unexplained == failures.count
+    assert f"Of {failures.runs_inside} runs in that region, {failures.finished_inside} finished." in str(result)
+
+
+def test_a_zone_inside_a_later_one_is_left_out():
+    narrow, wide = (Zone([Condition("a", 0.0, above=edge)], ["y"]) for edge in (0.8, 0.5))
+    elsewhere = Zone([Condition("a", 0.0, below=-0.9)], ["y"])
+    region = without_covered_zones(FailingRegion([narrow, elsewhere, wide]), {"a": np.linspace(-1, 1, 201)})
+    assert region.zones == [elsewhere, wide]

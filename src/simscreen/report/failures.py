@@ -11,6 +11,7 @@ from simscreen.screening.failures.words import joined
 from simscreen.wording import counted, listing
 
 _LATER_STAGES = ("validation", "postscreen")
+_FINISHED_IN_A_TIGHT_REGION = 0.2
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,20 @@ def _finding(failures: Failures, zones: list[str]) -> str:
         return f"Nearly every run fails for {listing(hopeless)}."
     if not zones:
         return "No factor was shown to decide them: they may strike at random."
-    finding = f"Runs fail where {'; and where '.join(zones)}: about {_part(failures.region_share)} of the box."
+    is_loose = failures.finished_inside > _FINISHED_IN_A_TIGHT_REGION * failures.runs_inside
+    finding = f"Runs {'can fail' if is_loose else 'fail'} where {'; and where '.join(zones)}: "
+    finding += f"about {_part(failures.region_share)} of the box."
+    if len(zones) > 1:  # the first screen has room for the start only
+        finding = f"They depend on {listing(failures.factors)}. {finding}"
+    if is_loose:
+        finding += f" {_finished_inside(failures)}"
     if failures.unexplained:
         finding += f" {counted(failures.unexplained, 'failed run')} lay elsewhere."
     return finding
+
+
+def _finished_inside(failures: Failures) -> str:
+    return f"Of {counted(failures.runs_inside, 'run')} in that region, {failures.finished_inside:,} finished."
 
 
 def _bounds(suggestion: Suggestion) -> str:
@@ -76,6 +87,11 @@ def _details(failures: Failures, has_later: bool) -> list[str]:
             f"Of {counted(share.runs, 'independent random run')}, {share.failed:,} failed, so {percentage(share.low)} "
             f"to {percentage(share.high)} of the box fails (95% interval). The other runs are no sample of the box: "
             f"{failures.probes:,} were made to find and trace failures."
+        )
+    if failures.finished_inside:
+        details.append(
+            f"The region covers about {_part(failures.region_share)} of the box. {_finished_inside(failures)} Its "
+            "edges err on the safe side, and further factors or chance may have a part."
         )
     if len(set(failures.by_response.values())) > 1:
         details.append(f"By response: {listing(f'{name} {count:,}' for name, count in failures.by_response.items())}.")

@@ -62,6 +62,8 @@ class Failures:
         The part of the box that the region covers.
     unexplained
         The failed runs outside the region.
+    runs_inside, finished_inside
+        The runs inside the region, and those of them that finished all the same.
     cut_short
         Whether the limit on runs ended the search.
     points, failed
@@ -78,6 +80,8 @@ class Failures:
     region: FailingRegion = field(default_factory=FailingRegion, repr=False)
     region_share: float = 0.0
     unexplained: int = 0
+    runs_inside: int = 0
+    finished_inside: int = 0
     suggestion: Suggestion | None = None
     cut_short: bool = False
     points: list[list[float]] = field(default_factory=list, repr=False)

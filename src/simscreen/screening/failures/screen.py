@@ -7,6 +7,7 @@ import numpy as np
 from simscreen.inputs.factors import Factors
 from simscreen.screening.failures.bounds import Sample, suggest_bounds
 from simscreen.screening.failures.probes import Prober, lie_in, runs_so_far
+from simscreen.screening.failures.region import FailingRegion, Zone
 from simscreen.screening.failures.results import NEARLY_ALWAYS, Failures
 from simscreen.screening.failures.search import Search
 from simscreen.screening.failures.share import failing_share
@@ -32,9 +33,10 @@ def screen_failures(factors: Factors, responses: list[str], simulator: Simulator
     share = failing_share(random_runs, prober) if prober.runs_so_far().failed.any() else None
 
     runs = runs_so_far(simulator)
-    region = search.region
-    deciding = sorted(factors.index[name] for name in region.factors)
+    deciding = sorted(factors.index[name] for name in search.region.factors)
     sample = _sample(factors, deciding, prober.rng)
+    region = without_covered_zones(search.region, sample)
+    inside = lie_in(region, runs.points, factors)
     drawn = np.sort(np.argsort(prober.rng.random(len(runs)))[: _POINTS_DRAWN if region else 0])
     return Failures(
         count=int(runs.failed.sum()),
@@ -46,11 +48,28 @@ def screen_failures(factors: Factors, responses: list[str], simulator: Simulator
         where=[zone_in_words(zone, factors) for zone in region.zones],
         region=region,
         region_share=float(region.contains(sample).mean()),
-        unexplained=int((runs.failed & ~lie_in(region, runs.points, factors)).sum()),
+        unexplained=int((runs.failed & ~inside).sum()),
+        runs_inside=int(inside.sum()),
+        finished_inside=int((inside & ~prober.runs_so_far().failed).sum()),
         suggestion=suggest_bounds(region, factors, sample, runs),
         cut_short=cut_short,
         points=runs.points[drawn][:, deciding].round(4).tolist(),
         failed=runs.failed[drawn].tolist(),
+    )
+
+
+def without_covered_zones(region: FailingRegion, sample: Sample) -> FailingRegion:
+    """A zone adds nothing if a later one, of the same factors and responses, holds all its points of the sample."""
+
+    def covers(wider: Zone, zone: Zone) -> bool:
+        if set(wider.factors) != set(zone.factors) or wider.responses != zone.responses:
+            return False
+        inside = zone.contains(sample)
+        return bool(inside.any() and wider.contains(sample)[inside].all())
+
+    zones = region.zones
+    return FailingRegion(
+        [zone for place, zone in enumerate(zones) if not any(covers(later, zone) for later in zones[place + 1 :])]
     )
 
 
