@@ -62,11 +62,12 @@ def test_one_response_fails_alone_and_the_page_shows_where(tmp_path):
         return {"y": 8 * x["x1"], "z": math.nan if x["<b>x5"] > 0.8 else 5 * x["x3"]}
 
     study = study_of(model, ["y", "z"], table, on_failure="continue", folder=tmp_path)
-    result = study.run("validate")
+    result = study.run()
     assert result.important == ["x1", "x3"]
     assert result.failures.by_response == {"y": 0, "z": result.failures.count}
     assert summary(tmp_path, "screening")["failures"]["factors"] == ["<b>x5"]
-    for page in (result.report(tmp_path / "page.html").read_text(encoding="utf-8"), result._repr_html_()):
+    assert simscreen.load(tmp_path).failures == result.failures
+    for page in ((tmp_path / "report.html").read_text(encoding="utf-8"), result._repr_html_()):
         assert "&lt;b&gt;x5 is above 0.8 (only z)" in page
         assert "<b>x5" not in page
 
