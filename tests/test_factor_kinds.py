@@ -147,13 +147,45 @@ def test_salib_files(read):
     assert read("a 0 1 soil\nb 0 1 # no group").groups == {0: "soil"}
 
 
-def test_a_frame_may_hold_lists_and_scipy_distributions():
-    frame = pd.DataFrame(
-        {"name": ["a", "b"], "values": [["x", "y", "z"], None], "distribution": [None, stats.uniform(2, 3)]}
-    )
-    factors = read_factors(frame, ["y"])[0]
-    assert factors.labels == {0: ("x", "y", "z")}
-    assert (factors.low[1], factors.high[1]) == (2, 5)
+@pytest.mark.parametrize("given_as", [list, pd.DataFrame])
+def test_a_table_from_python_reads_like_its_file(read, given_as):
+    rows = [
+        {"name": "rule", "values": ["x", "y|z", "w"], "nominal": "w"},
+        {"name": "size", "values": range(1, 4)},
+        {"name": "g", "nominal": 9.81, "vary": False},
+        {"name": "rate", "nominal": 10, "low": "-10%", "high": "+10%", "group": "flow"},
+        {"name": "load", "distribution": stats.gamma(2, scale=3), "high": 9},
+        {"name": "span", "distribution": stats.uniform(2, 3)},
+        {"name": "a", "type": "share", "group": "mix", "high": 0.4},
+        {"name": "b", "type": "share", "group": "mix"},
+    ]
+    text = r"""name,values,nominal,vary,low,high,group,distribution,type
+        rule,x|y\|z|w,w
+        size,1|2|3
+        g,,9.81,no
+        rate,,10,,-10%,+10%,flow
+        load,,,,,9,,"gamma(2, scale=3)"
+        span,,,,,,,"uniform(loc=2, scale=3)"
+        a,,,,,0.4,mix,,share
+        b,,,,,,mix,,share"""
+    factors = read_factors(given_as(rows), ["y"])[0]
+    assert factors.to_records(["y"]) == read(text).to_records(["y"])
+    assert factors.labels == {0: ("x", "y|z", "w"), 1: (1, 2, 3)}
+    assert (factors.low[4], factors.high[4]) == (2, 5)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (("b", 0, 1), "row 2: must be a dict"),
+        ({"name": "b", "low": 0}, "row 2, factor 'b': high is missing"),
+        ({"name": "b", "distribution": stats.poisson(3)}, "row 2, factor 'b': .*continuous"),
+        ({"name": "b", "distribution": stats.truncnorm(0, np.inf)}, "row 2, factor 'b': .*open end"),
+    ],
+)
+def test_a_wrong_row_from_python_is_refused_with_place_and_cause(row, message):
+    with pytest.raises(SimscreenError, match=message):
+        read_factors([{"name": "a", "low": 0, "high": 1}, row], ["y"])
 
 
 def test_free_shares_are_uniform_on_the_simplex(read):

@@ -98,6 +98,8 @@ def _arguments(text: str) -> tuple[list[float], dict[str, float]]:
         keyword, _, written = (part.strip() for part in argument.rpartition("="))
         values = readings(written)
         value = values.get("," if "," in written else ".", math.nan)
+        if written.lstrip("+-") == "inf":
+            raise ValueError("a distribution needs finite numbers. For an open end, leave `low` or `high` empty")
         if not math.isfinite(value):
             raise ValueError(f"'{written[:60]}' in the distribution is not a plain number")
         if keyword in keywords or (keywords and not keyword):

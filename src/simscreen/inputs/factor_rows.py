@@ -1,6 +1,7 @@
 """One row of a factor table that says more than two bounds. A ValueError gives the cause of a refusal."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ TAIL = 1e-4  # the probability that is cut from each open end of a distribution
 _LEAST_MASS = 1e-9  # between its bounds; below this, a quantile function has too few digits left
 _SKEWED = 0.05  # a median this near the low end of its range is better seen on a log scale
 _HEAVY_TAIL = 20  # a range that reaches this many interquartile ranges from the median
+_UNESCAPED_BAR = re.compile(r"(?<!\\)\|")
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ class RowReader:
         return Constant(int(value) if kind == "integer" or looks_whole else value)
 
     def _listed_labels(self) -> tuple[Value, ...]:
-        texts = [text.strip() for text in self._cells.values.split("|")]
+        texts = [text.strip().replace(r"\|", "|") for text in _UNESCAPED_BAR.split(self._cells.values)]
         if len(texts) < 2 or not all(texts):
             raise ValueError(
                 f"values '{self._cells.values[:60]}' must be two or more entries with | between them, as in a|b|c. "

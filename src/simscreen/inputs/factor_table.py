@@ -1,7 +1,7 @@
-"""From a file, a DataFrame or a SALib problem to checked factors."""
+"""From a file, a DataFrame, a list of dicts or a SALib problem to checked factors."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -49,7 +49,25 @@ def _columns_of(source: Any, encoding: str | None, plain: bool) -> FactorColumns
         return _columns_of_salib_problem(source, plain)
     if hasattr(source, "columns"):
         return _columns_of_frame(source)
-    raise SimscreenError(f"factors must be a path, a DataFrame or a SALib problem, not {type(source).__name__}.")
+    if isinstance(source, list | tuple):
+        return _columns_of_dicts(source)
+    raise SimscreenError(
+        f"factors must be a path, a DataFrame, a list of dicts or a SALib problem, not {type(source).__name__}."
+    )
+
+
+def _columns_of_dicts(rows: Sequence[Any]) -> FactorColumns:
+    """A key that a row lacks is an empty cell."""
+    _check_count("factor table", len(rows), limits.FACTORS)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, Mapping):
+            raise SimscreenError(
+                f"factor table, row {number}: must be a dict with keys such as name, low and high, "
+                f"not {type(row).__name__}."
+            )
+    keys = dict.fromkeys(key for row in rows for key in row)
+    columns = [_as_cells([row.get(key) for row in rows]) for key in keys]
+    return _columns_in_memory([clean(str(key)) for key in keys], columns)
 
 
 def _columns_of_frame(frame: Any) -> FactorColumns:
@@ -65,14 +83,21 @@ def _series_as_column(series: Any) -> Column:
     if series.dtype.kind in "iuf":  # integers, unsigned integers and floats
         return series.to_numpy(dtype=float, na_value=np.nan)
     values = series.astype(object).where(series.notna(), "").tolist()
+    return _as_cells(values)
+
+
+def _as_cells(values: Iterable[Any]) -> list[Cell]:
     return [_as_cell(value) for value in values]
 
 
 def _as_cell(value: Any) -> Cell:
+    if value is None:
+        return ""
     if isinstance(value, float):
         return value
     if isinstance(value, list | tuple | range | np.ndarray):
-        return "|".join(clean(str(entry)) for entry in value)
+        # The escape keeps a label with a bar in it from being read as two.
+        return "|".join(clean(str(entry)).replace("|", r"\|") for entry in value)
     return text_of_frozen(value) if hasattr(value, "ppf") and hasattr(value, "dist") else clean(str(value))
 
 
@@ -83,7 +108,7 @@ def _columns_of_salib_problem(problem: Mapping[str, Any], plain: bool) -> Factor
     for key, title in (("dists", "distribution"), ("groups", "group")):
         entries = problem.get(key)
         if entries is not None and len(entries) and not (plain and key == "groups"):
-            columns[title] = ["" if entry is None else _as_cell(entry) for entry in entries]
+            columns[title] = _as_cells(entries)
     if len({len(bounds), problem.get("num_vars", len(bounds)), *map(len, columns.values())}) > 1:
         raise SimscreenError("SALib problem: `num_vars`, `names`, `bounds`, `groups` and `dists` differ in length.")
     # Anything with fewer than two numbers is left empty, and so is reported as missing.

@@ -53,7 +53,7 @@ class Study:
         ``simulate(inputs: dict, seed: int)`` returns a dict of responses, or a number if there is one. With None, you
         run the simulator yourself, through `ask` and `tell`.
     factors
-        The path of a factor table, a DataFrame with the same columns, or a SALib ``problem`` dict.
+        The path of a factor table, a DataFrame or a list of dicts with the same columns, or a SALib ``problem`` dict.
     responses
         A list of names, or each name's keys as in the config: ``{"y": {"delta0": 2, "delta1": 4}}``.
     seed
