@@ -81,7 +81,8 @@ def describe_model(
 def plain_spec(factors: Factors, responses: list[str], home: Path) -> ModelSpec:
     """What goes into any model and comes out of it."""
     constants = list(factors.constants)
-    return ModelSpec(str(home), factors.names + constants, responses, constants=constants, table_order=factors.table_names)
+    names = factors.names + constants
+    return ModelSpec(str(home), names, responses, constants=constants, table_order=factors.table_names)
 
 
 def _fingerprint(
