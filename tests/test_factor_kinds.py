@@ -76,6 +76,15 @@ def test_constants(read, text, constants):
     assert any("as constants: c = " in note for note in read.notes)
 
 
+def test_rows_that_are_switched_off_in_a_table_of_another_tool(read):
+    factors = read(
+        "parameter,sens_flag,minValue,maxValue,ini\nporosity,1,0.4,1.9,1\nslope,1,0,1,0.1\nage,0,10,1e4,1000"
+    )
+    assert factors.settings(factors.held) == {"porosity": 1, "slope": 0.1}
+    assert factors.constants == {"age": 1000}
+    assert not any("ignored" in note for note in read.notes)
+
+
 def test_equal_bounds_make_a_constant():
     factors = read_factors(FIXTURES / "factor-kinds/equal-bounds.csv", ["y"])[0]
     assert factors.names == ["arrival_rate", "durée_service", "buffer", "NA"]
@@ -265,16 +274,33 @@ def test_settings_for_predictions(read):
 
 
 def test_a_study_of_the_first_edition_keeps_ignoring_the_further_columns(tmp_path):
-    (tmp_path / "t.csv").write_text("name,low,high,default,flag\na,0,1,see text,1\nb,0,1,5,0")
+    (tmp_path / "t.csv").write_text("name,low,high,nominal,flag,group\na,0,1,0.2,1,g\nb,0,1,0.7,0,g")
     (tmp_path / "config.yaml").write_text("factors: t.csv\nmodel: {manual: true}\nresponses: [y]")
     (tmp_path / "old/screening").mkdir(parents=True)
     (tmp_path / "old/screening/summary.json").write_text("{}")
     definition = Definition.from_files([tmp_path / "config.yaml"])
     old = ResultsFolder(tmp_path / "old").with_its_edition(definition)
     assert old.factors.names == ["a", "b"]
-    assert old.notes == ["Columns of the factor table that were ignored: 'default', 'flag'."]
-    with pytest.raises(SimscreenError, match="nominal 'see text'"):
-        ResultsFolder(tmp_path / "new").with_its_edition(definition).check_method()
+    assert old.factors.settings(old.factors.held) == {"a": 0.5, "b": 0.5}
+    assert not old.factors.groups
+    assert old.notes == ["Columns of the factor table that were ignored: 'nominal', 'flag', 'group'."]
+    new = ResultsFolder(tmp_path / "new").with_its_edition(definition).factors
+    assert (new.settings(new.held), new.constants) == ({"a": 0.2}, {"b": 0.7})
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "cause"),
+    [
+        ("reference", "Smith 2004", "line 2, factor 'a': nominal 'Smith 2004'"),
+        ("default,flag", "5,A", "line 2, factor 'a': vary 'A'"),
+        ("levels", "4", "line 2, factor 'a': values '4'"),
+        ("default,initial", "0.1,0.2", "line 1: the columns 'default', 'initial' are ambiguous"),
+    ],
+)
+def test_a_column_that_means_something_else_is_ignored_with_a_note(read, titles, cells, cause):
+    factors = read(f"name,low,high,{titles}\na,0,1,{cells}")
+    assert cause in read.notes[-1]
+    assert factors.to_records(["y"]) == read("name,low,high\na,0,1").to_records(["y"])
 
 
 def test_a_table_that_the_first_edition_refused_is_read_in_full(read):

@@ -105,6 +105,11 @@ def is_header(cells: Sequence[Cell]) -> bool:
     return has_bounds(cells) or ("name" in roles and bool(needs_no_bounds))
 
 
+def names_a_further_role(header: Sequence[str]) -> bool:
+    """Whether a column is titled `values`, `nominal` or `vary` itself, and not by a synonym."""
+    return any(title.lower() in ("values", "nominal", "vary") for title in header)
+
+
 def assign_columns(header: Sequence[str], responses: Sequence[str], plain: bool = False) -> ColumnRoles:
     """Gives each role to one column. Among several, the one whose title is the role's very name wins."""
     candidates_by_role: dict[str, list[int]] = {}

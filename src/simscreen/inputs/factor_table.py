@@ -13,7 +13,7 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
 from simscreen.inputs.distribution_text import SALIB_NUMBERS, text_of_frozen
 from simscreen.inputs.factor_checks import Column, FactorChecker, FactorColumns
-from simscreen.inputs.factor_columns import has_bounds, is_header
+from simscreen.inputs.factor_columns import has_bounds, is_header, names_a_further_role
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.numbers import Cell, is_number
 from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
@@ -30,16 +30,38 @@ def read_factors(
     """The factors, and notes on whatever was assumed or ignored.
 
     With `plain_if_possible`, a table that makes sense as bounds and pairs of labels alone is read as that, and its
-    columns for values, nominal values, switches and groups are ignored.
+    columns for values, nominal values, switches and groups are ignored. Otherwise that is the last resort, with a note.
     """
-    if plain_if_possible:
-        with suppress(SimscreenError):
-            checker = FactorChecker(_columns_of(source, encoding, plain=True), responses, plain=True)
-            factors = checker.build()
-            if not (factors.constants or factors.distributions or factors.shares):
-                return factors, checker.notes
-    checker = FactorChecker(_columns_of(source, encoding, plain=False), responses)
-    return checker.build(), checker.notes
+    if plain_if_possible and (plain := _plain_reading(source, responses, encoding)):
+        return plain
+    table = _columns_of(source, encoding, plain=False)
+    try:
+        checker = FactorChecker(table, responses)
+        return checker.build(), checker.notes
+    except SimscreenError as error:
+        plain = _plain_reading(source, responses, encoding)
+        if plain is None:
+            raise
+        # A title such as `reference` or `flag` may mean something else. One such as `nominal` hardly does.
+        if names_a_further_role(table.header):
+            raise SimscreenError(f"{error}\nIf a column means something else, rename it, and it is ignored.") from None
+        factors, notes = plain
+        first_problem = next(line for line in str(error).splitlines() if not line.endswith(" problems:"))
+        return factors, [
+            *notes,
+            "Every row is varied between its bounds, without nominal values or groups, because the table makes no "
+            f"sense with its further columns: {first_problem.removeprefix('- ')}",
+        ]
+
+
+def _plain_reading(source: Any, responses: Sequence[str], encoding: str | None) -> tuple[Factors, list[str]] | None:
+    """As the first edition read the table, or None if it refused it."""
+    try:
+        checker = FactorChecker(_columns_of(source, encoding, plain=True), responses, plain=True)
+        factors = checker.build()
+    except SimscreenError:
+        return None
+    return None if factors.constants or factors.distributions or factors.shares else (factors, checker.notes)
 
 
 def _columns_of(source: Any, encoding: str | None, plain: bool) -> FactorColumns:
