@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -211,11 +212,11 @@ class RowReader:
             return self._number(role, cell)
         if not self._has_nominal():
             raise ValueError(f"{role} '{cell_text(cell)[:60]}' is a percentage, which needs a `nominal` value")
-        nominal = self._number("nominal", cells.nominal)
+        nominal = Decimal(str(self._number("nominal", cells.nominal)))  # so that 10 + 10% is exactly 11
         if nominal == 0:
             raise ValueError(f"{role} is a percentage of a nominal value of 0. Give the bounds as numbers")
-        fraction = self._number(role, without_percent_sign(cell)) / 100
-        bound = _tidy(nominal + abs(nominal) * fraction if are_changes else nominal * fraction)
+        fraction = Decimal(str(self._number(role, without_percent_sign(cell)))) / 100
+        bound = float(nominal + abs(nominal) * fraction if are_changes else nominal * fraction)
         if not math.isfinite(bound):
             raise ValueError(f"{role} is infinite")
         return float(round(bound)) if cells.type == "integer" else bound
@@ -299,7 +300,7 @@ def _rounded_within(value: float, width: float, digits: int) -> float:
 
 
 def _tidy(value: float) -> float:
-    """10 + 10% is 11, not 11.000000000000002."""
+    """0.1 + 0.2 is 0.3, not 0.30000000000000004."""
     return float(f"{value:.15g}")
 
 

@@ -183,6 +183,8 @@ class Factors:
         share = (points + 1) / 2
         between = self._on_scale(self.low) * (1 - share) + self._on_scale(self.high) * share
         between[:, self.log] = np.exp(between[:, self.log])
+        within = np.clip(between, np.minimum(self.low, self.high), np.maximum(self.low, self.high))
+        between = np.where(np.abs(points) < 1, within, between)  # rounding must not carry a value past its bound
         between[:, self.integer] = np.floor(between[:, self.integer] + 0.5)
         between[:, self.choice] = np.clip(np.floor(between[:, self.choice] + 0.5), 0, self.high[self.choice])
         nearer_end = np.where(points >= 0, self.high, self.low)
