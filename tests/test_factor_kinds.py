@@ -120,6 +120,12 @@ def test_distributions(read, text, truth):
     assert factors.settings(factors.held)["a"] == pytest.approx(truth.median(), rel=1e-3)
 
 
+@pytest.mark.parametrize(("row", "median"), [('"normal(10, 2)",,', 10), ('"normal(0, 1)",-3,3', 0)])
+def test_a_symmetric_distribution_is_held_exactly_at_its_middle(read, row, median):
+    factors = read(f"name,distribution,low,high\na,{row}")
+    assert factors.settings(factors.held) == {"a": median}
+
+
 def test_salib_problems_give_the_values_that_salib_draws():
     from SALib.util import scale_samples
 

@@ -255,6 +255,9 @@ class RowReader:
             [distribution], np.array([start]), np.array([end]), np.array([[0.25], [0.5], [0.75]])
         )
         lower_quartile, median, upper_quartile = quartiles[:, 0].tolist()
+        spread = min(median - lower_quartile, upper_quartile - median)
+        if low is None and high is None:  # equal tails were cut, but at rounded places
+            median = float(distribution.call("median"))
         reach = max(end - median if high is None else 0, median - start if low is None else 0)
         if reach > _HEAVY_TAIL * (upper_quartile - lower_quartile):
             self._notes.append(
@@ -267,7 +270,7 @@ class RowReader:
             median = math.floor(median + 0.5)
         is_skewed = start > 0 and median - start < _SKEWED * (end - start)
         log = is_skewed if self._cells.log is None else self._cells.log
-        median = min(max(_rounded_within(median, upper_quartile - lower_quartile, digits=9), start), end)
+        median = min(max(_rounded_to(median, spread, digits=9), start), end)
         return Range(start, end, log, nominal=median, distribution=distribution)
 
 
@@ -295,8 +298,12 @@ def _range_of(distribution: Distribution, low: float | None, high: float | None)
 
 def _rounded_within(value: float, width: float, digits: int) -> float:
     """To that many digits of the value or of the width, whichever is finer, so that machines agree on it."""
-    size = min(abs(value), width)
-    return float(round(value, digits - 1 - math.floor(math.log10(size)))) if size > 0 else float(value)
+    return _rounded_to(value, min(abs(value), width), digits)
+
+
+def _rounded_to(value: float, size: float, digits: int) -> float:
+    """To that many digits of `size`."""
+    return round(value, digits - 1 - math.floor(math.log10(size))) + 0.0 if size > 0 else float(value)
 
 
 def _tidy(value: float) -> float:
