@@ -9,6 +9,7 @@ import pytest
 from helpers import FIXTURES
 from scipy import stats
 
+from simscreen import Study
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.inputs.factor_table import read_factors
@@ -218,6 +219,28 @@ def test_bounded_shares_are_near_to_uniform(read):
     exact = exact[((exact >= factors.low) & (exact <= factors.high)).all(axis=1)]
     assert drawn(factors).mean(axis=0) == pytest.approx(exact.mean(axis=0), abs=0.02)
     assert drawn(factors).std(axis=0) == pytest.approx(exact.std(axis=0), rel=0.2)
+
+
+def test_a_study_of_shares_never_leaves_their_sum():
+    def soil(x, seed):
+        assert x["sand"] + x["silt"] + x["clay"] == pytest.approx(1, abs=1e-12)
+        return 10 * x["sand"] + 2 * x["silt"] + 3 * x["depth"]
+
+    rows = [{"name": name, "type": "share"} for name in ("sand", "silt", "clay")]
+    rows += [{"name": name, "low": 1, "high": 2} for name in ("depth", "unused")]
+    important = Study(soil, rows, ["y"], deterministic=True).run("validate").important
+    assert {"sand", "depth"} <= set(important)
+    assert "unused" not in important
+
+
+@pytest.mark.parametrize("policy", [{"values": "1|2|3"}, {"low": 1, "high": 3, "type": "integer"}])
+def test_a_factor_that_acts_only_at_its_middle_level_is_found(policy):
+    def cost(x, seed):
+        return {1: 10, 2: 30, 3: 10}[x["policy"]] + 5 * x["x1"]
+
+    rows = [{"name": "policy", **policy}, *({"name": f"x{i}", "low": 0, "high": 1} for i in range(1, 8))]
+    result = Study(cost, rows, {"y": {"delta0": 0.5, "delta1": 1}}, deterministic=True).run("screen")
+    assert result.important == ["policy", "x1"]
 
 
 def test_written_shares_still_add_up(read):
