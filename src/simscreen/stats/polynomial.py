@@ -102,5 +102,6 @@ def explained_share(residuals: np.ndarray, y: np.ndarray) -> float:
         return np.nan
     if np.ptp(y) <= _CONSTANT_TOLERANCE * np.abs(y).max():
         return np.nan
-    mean_squared_error = np.mean(residuals[known] ** 2)
-    return float(1 - mean_squared_error / y.var())
+    unit = np.ptp(y)  # squares in the user's units may overflow or vanish
+    mean_squared_error = np.mean((residuals[known] / unit) ** 2)
+    return float(1 - mean_squared_error / (y / unit).var())
