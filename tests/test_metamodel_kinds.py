@@ -10,6 +10,7 @@ import pytest
 
 import simscreen
 from simscreen.cli.results import predict
+from simscreen.metamodel.packing import are_close, pack
 from simscreen.study.reproduce import reproduce
 
 TIMES = np.linspace(0, 10, 1_500)
@@ -111,6 +112,11 @@ def test_a_series_is_predicted_whole_stored_compactly_and_reproduced(tmp_path):
     (row,) = pd.read_csv(io.StringIO(text.getvalue())).to_dict("records")
     assert [row[f"y[{place}]"] for place in range(len(TIMES))] == pytest.approx(predicted)
     assert reproduce(folder / "archive.zip", tmp_path / "again").differences == []
+
+
+def test_packed_arrays_may_differ_by_rounding_alone():
+    assert are_close(pack(TIMES), pack(TIMES * (1 + 1e-8)))
+    assert not are_close(pack(TIMES), pack(np.where(TIMES == 10, 10.001, TIMES)))
 
 
 def test_a_constant_response_is_predicted_as_such():

@@ -19,6 +19,7 @@ from simscreen.errors import SimscreenError
 from simscreen.execution.backends import LocalPool
 from simscreen.inputs.editions import EDITIONS, FIRST
 from simscreen.inputs.factors import Factors
+from simscreen.metamodel import packing
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
 from simscreen.runs import model_versions, run_folder
@@ -102,7 +103,10 @@ def _differences(before: Any, after: Any, place: str) -> Iterator[str]:
     """Fields, and warnings of screening, that a later release adds are no difference."""
     if place == "screening/summary.json: warnings" and isinstance(after, list):
         after = [text for text in after if text in before] if set(before) <= set(after) else after
-    if isinstance(before, dict) and isinstance(after, dict):
+    if packing.is_packed(before) and packing.is_packed(after):
+        if not packing.are_close(before, after):
+            yield f"{place}: holds other numbers now"
+    elif isinstance(before, dict) and isinstance(after, dict):
         for key in before:
             if not (place == "validation/summary.json" and key in _ADVICE):
                 yield from _differences(before[key], after.get(key), f"{place}: {key}")
