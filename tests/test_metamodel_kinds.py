@@ -86,6 +86,15 @@ def test_each_response_learns_from_its_finished_runs_and_the_optimum_avoids_the_
     assert totals(result)["a"] == pytest.approx(5.6**2 / (5.6**2 + 5**2), abs=0.04)  # 0.72 on the whole range
 
 
+def test_a_response_that_fails_at_the_held_values_does_not_cost_the_others_their_optimum():
+    def simulate(x, seed):
+        return {"y": 8 * x["a"], "z": np.nan if x["b"] > 0.4 else 6 * x["a"]}
+
+    result = study(simulate, ranges("a", "b"), {"y": {"goal": "maximize"}, "z": {}}, on_failure="continue").run()
+    assert result.optimum["confirmation"]["responses"]["y"]["mean"] == 8
+    assert "failed to give z" in result.optimum["warnings"][0]
+
+
 def test_a_series_is_predicted_whole_stored_compactly_and_reproduced(tmp_path):
     def simulate(x, seed):
         return 10 * x["a"] * np.exp(-TIMES) + x["b"] ** 2 * TIMES

@@ -7,7 +7,7 @@ import numpy as np
 
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.data import unit_for
-from simscreen.metamodel.failing import failing_region, is_failing
+from simscreen.metamodel.failing import is_failing, region_to_avoid
 from simscreen.metamodel.optimum import best_point, is_bounded, runnable, shortfall
 from simscreen.metamodel.results import Confirmation, Interval, Optimum, SimulatedResponse
 from simscreen.metamodel.surface import CONFIDENCE, Surface
@@ -66,8 +66,9 @@ class _Search:
         self.factors = training.factors
         self.responses = responses
         self.surfaces = surfaces
-        self.region = failing_region(self.answer)
         self.bounded = [name for name, bounds in responses.items() if is_bounded(bounds)]
+        goals = [name for name, response in responses.items() if response.goal]
+        self.region = region_to_avoid(self.answer, self.factors, [*goals, *self.bounded])
         self.delta1 = dict(zip(self.answer.responses, self.answer.delta1, strict=True))
         self.runs = 1 if training.simulator.deterministic else replications
         self.rng = training.simulator.generator(Stream.CONFIRMATION)

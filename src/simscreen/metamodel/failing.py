@@ -27,6 +27,18 @@ def is_failing(region: FailingRegion, factors: Factors, points: np.ndarray) -> n
     return np.broadcast_to(inside, len(points))
 
 
+def region_to_avoid(answer: Answer, factors: Factors, needed: list[str]) -> FailingRegion:
+    """Where any response fails. If that leaves no room, only where one of the `needed` responses does."""
+    region = failing_region(answer)
+    if region and is_failing(region, factors, _probes(factors)).all():
+        return failing_region(answer, needed)
+    return region
+
+
+def _probes(factors: Factors) -> np.ndarray:
+    return factors.from_uniform(np.random.default_rng(0).random((_PROBE_POINTS, len(factors))))
+
+
 def points_lacking(data: Data, basis: Basis, region: FailingRegion) -> int:
     """About how many more points a response needs in place of those that failed. 0 if the rest are enough.
 
@@ -39,7 +51,7 @@ def points_lacking(data: Data, basis: Basis, region: FailingRegion) -> int:
     factors = basis.factors
     terms = len(basis.terms)
     lacking = max(terms + _SPARE_POINTS - len(data.points), _SPACE_FILLING_POINTS - int(data.space_filling.sum()), 0)
-    probes = factors.from_uniform(np.random.default_rng(0).random((_PROBE_POINTS, len(factors))))
+    probes = _probes(factors)
     probed = basis.second_order(probes[~is_failing(region, factors, probes)])
     matrix = basis.second_order(data.points)
     summed_leverage = np.sum(probed.T * np.linalg.solve(matrix.T @ matrix + _RIDGE * np.eye(terms), probed.T))
