@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from simscreen.metamodel.results import Optimum, Postscreen
+from simscreen.metamodel.results import Postscreen
 from simscreen.report.content import Content
 from simscreen.report.holding import dropped_factors, held_values, holdings
 from simscreen.report.numbers import number
@@ -21,7 +21,7 @@ def next_steps(content: Content) -> Iterator[str]:
     yield from _about_factors(content)
     if content.postscreen and answer.important and not answer.undecided:
         yield _about_metamodels(content.postscreen)
-        yield _about_optimum(content.postscreen.optimum)
+        yield _about_optimum(content, content.postscreen)
 
 
 def _after_rejection(validation: Validation) -> Iterator[str]:
@@ -70,14 +70,21 @@ def _about_holding(content: Content) -> str:
 
 
 def _about_metamodels(postscreen: Postscreen) -> str:
+    if absent := [name for name, surface in postscreen.surfaces.items() if not surface.exists]:
+        return f"To predict {listing(map(short, absent), 3)}, choose bounds and nominal values at which runs finish."
     if poor := postscreen.poorly_predicted:
         return f"Allow more `postscreen.extra_runs` before you rely on predictions of {listing(map(short, poor), 3)}."
     return "Explore other settings without the simulator: `simscreen predict`."
 
 
-def _about_optimum(optimum: Optimum | None) -> str:
-    if optimum is None:
+def _about_optimum(content: Content, postscreen: Postscreen) -> str:
+    optimum = postscreen.optimum
+    if not any(response.goal for response in content.config.responses.values()):
         return "To get the best settings, give a response a `goal`."
+    if optimum is None:
+        return "There are no best settings, since too few runs gave the goal or a bounded response."
+    if optimum.confirmation is None and postscreen.failing:
+        return "No settings were found that meet every constraint outside the failing region. See below."
     if optimum.confirmation is None:
         return "Relax a constraint: the metamodels predict no settings that meet them all."
     if not optimum.confirmation.confirmed:

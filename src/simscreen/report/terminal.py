@@ -1,6 +1,7 @@
 """The answer in a few lines."""
 
 import io
+import math
 from collections.abc import Iterable
 
 from ruamel.yaml import YAML
@@ -72,7 +73,8 @@ def best_line(postscreen: Postscreen) -> str | None:
     optimum = postscreen.optimum
     if optimum is None or optimum.confirmation is None:
         return None
-    return f"Best {optimum.response} found: {optimum.confirmation.responses[optimum.response].mean:.5g}"
+    mean = optimum.confirmation.responses[optimum.response].mean
+    return None if math.isnan(mean) else f"Best {optimum.response} found: {mean:.5g}"
 
 
 def _important_line(answer: Answer, repaired: list[str]) -> str:
