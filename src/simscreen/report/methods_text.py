@@ -43,6 +43,8 @@ def methods_paragraph(content: Content) -> Paragraph:
     sentences += _tests_and_verdict(content.validation)
     if content.postscreen and len(content.postscreen.factors):
         sentences.append(_METAMODELS)
+        if content.postscreen.series:
+            sentences.append("A series was modelled through its leading principal components.")
     text = " ".join(sentences)
     references = {**content.method.references, **_VALIDATION_PAPERS}
     cited = {citation: reference for citation, reference in references.items() if citation in text}

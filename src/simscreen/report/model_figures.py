@@ -173,7 +173,7 @@ def label_factor_axis(axis: Axis, factors: Factors, factor: int, ticks: int = _T
     axis.set_ticks(levels, texts)
     is_crowded = len(texts) * (max(map(len, texts)) + 1) > _CHARACTERS_PER_TICK * ticks
     if factors.unordered[factor] and is_crowded and isinstance(axis, XAxis):
-        axis.set_tick_params(labelrotation=90)
+        axis.set_ticks(levels, texts, rotation=40, horizontalalignment="right", rotation_mode="anchor")
     name = short(factors.names[factor], longest)
     unit = factors.units.get(factor)
     axis.set_label_text(f"{name} ({short(unit, 10)})" if unit else name)
