@@ -124,7 +124,7 @@ class Definition:
     @property
     def _reads_plain_table(self) -> bool:
         """Whoever asks for an answer by group wants the table's groups read, in any edition."""
-        return self.edition.reads_plain_tables and not self.config.screening.model_dump().get("by_group")
+        return self.edition.reads_plain_tables and not self.config.screening.judges_groups
 
     @property
     def responses(self) -> list[str]:

@@ -12,7 +12,7 @@ from simscreen.inputs.numbers import readings
 from simscreen.wording import did_you_mean
 
 # What the numbers of a SALib row mean. A row may have any of these lengths.
-SALIB_NUMBERS = {
+SALIB_NUMBERS: dict[str, list[tuple[str, ...]]] = {
     "norm": [("mean", "sd")],
     "lognorm": [("mu", "sigma")],
     "triang": [("high", "peak"), ("low", "high", "peak")],

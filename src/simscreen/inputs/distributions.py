@@ -43,7 +43,7 @@ def truncated_quantiles(
     for name in set(names.tolist()):  # one call for all the columns of a family
         columns = np.flatnonzero(names == name)
         family = scipy_family(name)
-        parameters = np.array([distributions[column].parameters for column in columns]).T
+        parameters = np.array([distributions[column].parameters for column in columns.tolist()]).T
         below = family.cdf(low[columns], *parameters)
         within = family.cdf(high[columns], *parameters) - below
         values[:, columns] = family.ppf(below + uniform[:, columns] * within, *parameters)

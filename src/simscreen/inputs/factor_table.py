@@ -134,7 +134,8 @@ def _columns_of_salib_problem(problem: Mapping[str, Any], plain: bool) -> Factor
     if len({len(bounds), problem.get("num_vars", len(bounds)), *map(len, columns.values())}) > 1:
         raise SimscreenError("SALib problem: `num_vars`, `names`, `bounds`, `groups` and `dists` differ in length.")
     # Anything with fewer than two numbers is left empty, and so is reported as missing.
-    rows = [[str(number) for number in row] if np.iterable(row) and len(row) >= 2 else ["", ""] for row in bounds]
+    rows = [[str(number) for number in row] if np.iterable(row) else [] for row in bounds]
+    rows = [row if len(row) >= 2 else ["", ""] for row in rows]
     columns["low"] = [row[0] for row in rows]
     columns["high"] = [row[1] for row in rows]
     further = {position: row[2:] for position, row in enumerate(rows) if len(row) > 2}
