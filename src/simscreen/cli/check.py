@@ -90,8 +90,10 @@ def _show_factors(study: Definition) -> None:
 def _show_input_groups(study: Definition) -> None:
     factors = study.factors
     signed = np.flatnonzero(factors.signs.all(axis=1))
+    if not signed.size:
+        return
     order, bounds = sort_into_input_groups(factors.signs[signed], factors.priority[signed])
-    groups = np.split(signed[order], bounds[1:-1]) if signed.size else []
+    groups = np.split(signed[order], bounds[1:-1])
     print(f"\nInput groups (factors whose signs follow one pattern, which bifurcation tests together): {len(groups)}")
     for number, members in enumerate(groups[:_GROUPS_SHOWN], 1):
         print(f"  {number}. {counted(len(members), 'factor')}: {listing(factors.names[i] for i in members)}")
