@@ -1,8 +1,9 @@
 """What every screening method is given, and what it gives back."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -27,7 +28,11 @@ _MOST, _NOTABLE = 0.6, 0.15
 
 @dataclass(frozen=True)
 class Problem:
-    """The thresholds have an entry per response. Where delta0 and delta1 are NaN, the shares take their place."""
+    """The thresholds have an entry per response. Where delta0 and delta1 are NaN, the shares take their place.
+
+    The thresholds and the simulator's outputs are multiples of `units`, which are 1 unless a response's scale is
+    extreme.
+    """
 
     factors: Factors
     responses: list[str]
@@ -36,6 +41,10 @@ class Problem:
     options: "MethodOptions"
     share0: np.ndarray | float = np.nan
     share1: np.ndarray | float = np.nan
+    units: np.ndarray | float = 1.0
+
+    def unit_of(self, response: str) -> float:
+        return float(np.broadcast_to(self.units, len(self.responses))[self.responses.index(response)])
 
     @property
     def alpha(self) -> float:
@@ -126,10 +135,23 @@ class Action:
 class Step:
     """A row of steps.csv. A method derives its own, with a field per column."""
 
+    sizes: ClassVar[tuple[str, ...]] = ()
+    """The fields that are in the units of a response, which the field `response` must then name."""
+
+    def times(self, unit_of: Mapping[str, float]) -> Self:
+        values = vars(self)
+        sizes = [name for name in self.sizes if values[name] is not None]
+        changed: dict[str, Any] = {name: values[name] * unit_of[values["response"]] for name in sizes}
+        return replace(self, **changed)
+
 
 @dataclass(frozen=True)
 class Details:
     """Further figures for summary.json. A method derives its own; a field that is None is not written."""
+
+    def times(self, unit_of: Mapping[str, float]) -> Self:
+        """With each figure that is in a response's units multiplied by that response's entry."""
+        return self
 
 
 @dataclass(frozen=True)

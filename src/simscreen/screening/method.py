@@ -88,7 +88,7 @@ class Method(ABC):
     """Whether it takes series, failed runs, `by_group`, and factors whose ends do not describe them."""
     measures_variance: ClassVar[bool] = False
     """Whether it measures each response's variance and noise itself. It then takes thresholds as shares, fills in
-    `reference_deviation`, and needs no guard against rare events."""
+    `reference_deviation`, and needs no guard against rare events or extreme scales."""
     samples_without_noise: ClassVar[bool] = False
     """Whether its estimates are uncertain even for a deterministic model, because its design is random."""
     most_factors: ClassVar[int] = limits.FACTORS

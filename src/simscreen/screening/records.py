@@ -1,6 +1,8 @@
 """What the built-in methods record: the rows of steps.csv, and the details in summary.json."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from simscreen.screening.findings import Details, Step
 
@@ -12,6 +14,8 @@ class GroupStep(Step):
     `first` and `last` name the outer ones. `estimate` is their summed effect in the stated direction.
     `decision` is `split`, `drop`, `important` or `undecided`. `interaction` is what mirror runs cancelled.
     """
+
+    sizes = ("estimate", "standard_error", "interaction")
 
     response: str
     depth: int
@@ -33,6 +37,16 @@ class BifurcationDetails(Details):
     interaction_indicator: dict[str, float | None] | None = None
     upper_bound: dict[str, float | None] | None = None
     upper_bound_by_runs: dict[str, list[tuple[int, float]]] | None = None
+
+    def times(self, unit_of: Mapping[str, float]) -> Self:
+        def each(values: dict[str, float | None] | None) -> dict[str, float | None] | None:
+            return values and {name: value and value * unit_of[name] for name, value in values.items()}
+
+        traces = self.upper_bound_by_runs and {
+            name: [(runs, bound * unit_of[name]) for runs, bound in trace]
+            for name, trace in self.upper_bound_by_runs.items()
+        }
+        return type(self)(each(self.interaction_indicator), each(self.upper_bound), traces)
 
 
 @dataclass(frozen=True)
@@ -83,6 +97,8 @@ class TotalDetails(Details):
 class ReplicationStep(Step):
     """The precision of `fractional` after so many replications of its design."""
 
+    sizes = ("standard_error",)
+
     response: str
     replications: int
     runs: int
@@ -99,6 +115,8 @@ class FractionalDetails(Details):
 @dataclass(frozen=True)
 class MorrisStep(Step):
     """A factor's elementary effects: their mean, their mean absolute value and their standard deviation."""
+
+    sizes = ("mu", "mu_star", "sigma")
 
     response: str
     name: str

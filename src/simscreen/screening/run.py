@@ -15,6 +15,7 @@ from simscreen.screening.method import Method
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.pilots.thresholds import resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
+from simscreen.screening.scaling import problem_in_units, restore_units, safe_units, simulator_in_units
 from simscreen.screening.suitability import choose_method, feature_of_runs
 from simscreen.simulation.seam import BudgetExhausted, Simulator
 from simscreen.wording import counted, listing
@@ -80,15 +81,18 @@ def run_screening(
 def _pilot_and_search(method: Method, problem: Problem, simulator: Simulator) -> tuple[Problem, Findings]:
     """The problem with the signs that were used, and the findings."""
     pilot_runs = PilotRuns(thresholds=simulator.runs)
+    units = np.ones(len(problem.responses)) if method.measures_variance else safe_units(problem.delta1)
+    simulator = simulator_in_units(simulator, units)
     try:
-        problem = replace(problem, factors=method.pilot_signs(problem, simulator))
+        problem = replace(problem, factors=method.pilot_signs(problem_in_units(problem, units), simulator))
         pilot_runs = replace(pilot_runs, signs=simulator.runs - pilot_runs.thresholds)
         if method.measures_variance:
             findings = method.screen(problem, simulator)
         else:
-            findings = with_rare_events(method, problem, simulator)
+            findings = with_rare_events(method, problem_in_units(problem, units), simulator)
     except BudgetExhausted:
         findings = Findings.undecided(problem)
+    restore_units(findings, problem.responses, units)
     findings.pilot_runs = pilot_runs
     return problem, findings
 

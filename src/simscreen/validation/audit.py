@@ -14,6 +14,7 @@ from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.screening.regression.decisions import Estimates
 from simscreen.screening.regression.pairs import BATCH, SPARE_ROWS, Confirmation, Pairs, WideSearch, whole_batches
+from simscreen.screening.scaling import safe_units, simulator_in_units
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.validation.results import AuditResult, Suspect
 
@@ -34,13 +35,16 @@ class Audit:
     def __init__(self, answer: Answer, alpha: float, simulator: Simulator) -> None:
         self._answer = answer
         self._alpha = alpha
-        self._simulator = simulator
-        self._midpoint = (answer.delta0 + answer.delta1) / 2
+        self._units = safe_units(answer.delta1)
+        self._simulator = simulator_in_units(simulator, self._units)
+        self._delta0 = answer.delta0 / self._units
+        self._delta1 = answer.delta1 / self._units
+        self._midpoint = (self._delta0 + self._delta1) / 2
         status = answer.findings.factor_status
         self._factor_of_column = np.flatnonzero(status != Status.UNDECIDED)
         self._is_dropped = status[self._factor_of_column] == Status.UNIMPORTANT
         self._kept = np.flatnonzero(~self._is_dropped)
-        self._pairs = Pairs(simulator, Stream.AUDIT, len(self._factor_of_column), self._full_points)
+        self._pairs = Pairs(self._simulator, Stream.AUDIT, len(self._factor_of_column), self._full_points)
         self._search = WideSearch(self._pairs, always=self._kept)
         self._first_rows = whole_batches(max(self._search.least_rows, len(self._kept) + 2 * SPARE_ROWS))
 
@@ -80,7 +84,7 @@ class Audit:
         there is cause to doubt screening's assumptions. Plainly active means |effect| > t(1% / columns) x standard
         error. A cleared factor is still a candidate if its estimate exceeds the midpoint and its bound reaches delta1.
         """
-        delta1 = self._answer.delta1
+        delta1 = self._delta1
         columns = len(self._factor_of_column)
         in_doubt = bool(self._answer.contradictions)
         size = np.zeros((columns, len(delta1)))
@@ -113,11 +117,11 @@ class Audit:
         if not self._kept.size:
             return False
         factors = self._factor_of_column[self._kept]
-        low = self._answer.findings.ci_low[factors]
-        high = self._answer.findings.ci_high[factors]
+        low = self._answer.findings.ci_low[factors] / self._units
+        high = self._answer.findings.ci_high[factors] / self._units
         for r, estimate in enumerate(estimates):
             effect = estimate.effect[self._kept]
-            slack = estimate.margin(_MISS_RATE / self._kept.size)[self._kept] + self._answer.delta0[r]
+            slack = estimate.margin(_MISS_RATE / self._kept.size)[self._kept] + self._delta0[r]
             if ((effect < low[:, r] - slack) | (effect > high[:, r] + slack)).any():
                 return True
         return False
@@ -134,7 +138,7 @@ class Audit:
         """
         if not candidates.size:
             return [], True
-        delta1 = self._answer.delta1
+        delta1 = self._delta1
         # The important factors are in the design too, so that they add no noise.
         confirmation = Confirmation(self._pairs, np.concatenate([candidates, self._kept[: 2 * BATCH]]))
         small_enough_error = np.maximum((delta1 - self._midpoint) / 2.5, delta1 / 10)
@@ -158,6 +162,8 @@ class Audit:
         return [], False
 
     def _suspect(self, factor: int, response: int, effect: float, margin: float) -> Suspect:
+        effect *= self._units[response]
+        margin *= self._units[response]
         return Suspect(
             name=self._answer.factors.names[factor],
             response=self._answer.responses[response],

@@ -22,7 +22,7 @@ def bifurcate(problem: Problem, simulator: Simulator, variant: Variant, response
 
     findings.details = _details(problem.responses, findings.steps, variant)
     findings.contradictions = _innermost(findings.contradictions)
-    findings.warnings += [_worded(found) for found in findings.contradictions[:_CONTRADICTIONS_WORDED]]
+    findings.warnings += [_worded(found, problem) for found in findings.contradictions[:_CONTRADICTIONS_WORDED]]
     return findings
 
 
@@ -96,10 +96,11 @@ def _innermost(contradictions: Sequence[Contradiction]) -> list[Contradiction]:
     return kept
 
 
-def _worded(found: Contradiction) -> str:
+def _worded(found: Contradiction, problem: Problem) -> str:
+    size = abs(found.estimate) * problem.unit_of(found.response)
     single = len(found.factors) == 1
     subject = f"The sign of {found.factors[0]}" if single else f"A sign in the group {listing(found.factors)}"
     return (
-        f"{subject} is contradicted: the effect on {found.response} is {abs(found.estimate):.3g} in the "
+        f"{subject} is contradicted: the effect on {found.response} is {size:.3g} in the "
         "opposite direction. A wrong sign can hide other factors; correct it, or use `method: sparse`."
     )

@@ -234,6 +234,12 @@ class ModifiedCheng(NoisyBifurcation):
     description = "the modified Cheng method (Yaesoubi et al. 2010)"
     options: ModifiedChengOptions
 
+    def screen(self, problem: Problem, simulator: Simulator) -> Findings:
+        # One tau serves all responses, so it goes by the one whose scale is least extreme.
+        unit = min(map(problem.unit_of, problem.responses), key=lambda unit: abs(np.log(unit)))
+        tau = self.options.tau and self.options.tau / unit
+        return Bifurcation.screen(type(self)(self.options.model_copy(update={"tau": tau})), problem, simulator)
+
     @property
     def mirrors(self) -> bool:
         return True

@@ -12,6 +12,7 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig, percentage, share_value
 from simscreen.screening.findings import ROUNDING
+from simscreen.screening.scaling import safe_units
 from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, half_differences, mirror_pairs
 from simscreen.stats.student import mean_and_error
 
@@ -129,11 +130,12 @@ class _Pilot:
         At random corners, spread^2 estimates the sum of all squared main effects. The rule is simscreen's.
         """
         outputs = self.outputs[:, :, response]
-        halves = half_differences(outputs)
+        unit = float(safe_units(np.abs(outputs).max()))
+        halves = half_differences(outputs / unit)
         noise = halves.var(axis=1, ddof=1).mean() if halves.shape[1] > 1 else 0.0
         spread = np.sqrt(max(np.mean(halves**2) - noise, 0))
         # The second term keeps a response that is nearly all noise from costing thousands of runs.
-        delta1 = max(SHARE_OF_SPREAD * spread, 0.5 * np.sqrt(noise))
+        delta1 = unit * max(SHARE_OF_SPREAD * spread, 0.5 * np.sqrt(noise))
         if delta1 <= ROUNDING * np.abs(outputs).max():
             raise SimscreenError(
                 f"responses.{name}: no factor showed a main effect in a pilot of {outputs.size} runs, so no "
