@@ -144,13 +144,13 @@ def _note_coarse_outputs(problem: Problem, averaging: _Averaging, findings: Find
         return [problem.responses[response] for response in np.flatnonzero(mask)]
 
     stepped = named(averaging.seeds_wanted > 1)
-    constant = [] if averaging.deterministic else named(averaging.lowest == averaging.highest)
+    constant = named(averaging.lowest == averaging.highest)
     was_run = averaging.lowest <= averaging.highest
     largest_value = np.where(was_run, np.maximum(averaging.highest, -averaging.lowest), 0)
     lost_in_rounding = named(ROUNDING * largest_value > (problem.delta1 - problem.delta0) / 10)
 
     findings.seeds_averaged = averaging.seeds
-    findings.coarse_responses = stepped + constant
+    findings.coarse_responses = stepped if averaging.deterministic else stepped + constant
     if stepped:
         enough = averaging.seeds_wanted.max() <= _MOST_SEEDS
         too_few = "" if enough else ", which is the limit and too few for the stated power"
@@ -158,7 +158,12 @@ def _note_coarse_outputs(problem: Problem, averaging: _Averaging, findings: Find
             f"The noise of {listing(stepped)} comes in steps that are large beside delta1, so each replication was the "
             f"mean of {averaging.seeds} runs{too_few}. The error rates are approximate; longer runs would tighten them."
         )
-    if constant:
+    if constant and averaging.deterministic:
+        findings.warnings.append(
+            f"{listing(constant)} had the same value in every run of the search. Check that the model uses its "
+            "inputs. `method: total` also finds effects that cancel, or that do not show at the ends of the ranges."
+        )
+    elif constant:
         findings.warnings.append(
             f"{listing(constant)} had the same value in every run. If it records a rare event, effects on it may "
             "have been missed: lengthen the runs."

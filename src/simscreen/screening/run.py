@@ -13,7 +13,7 @@ from simscreen.screening.findings import Findings, PilotRuns, Problem, Status
 from simscreen.screening.groups import stated_groups
 from simscreen.screening.method import Method
 from simscreen.screening.options import ScreeningConfig
-from simscreen.screening.pilots.thresholds import resolve_thresholds
+from simscreen.screening.pilots.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
 from simscreen.screening.scaling import problem_in_units, restore_units, safe_units, simulator_in_units
 from simscreen.screening.suitability import choose_method, feature_of_runs
@@ -53,6 +53,9 @@ def run_screening(
             deviations = findings.reference_deviation
             thresholds[name] = thresholds[name].for_deviation(0 if deviations is None else float(deviations[response]))
 
+    placeholders = list(_placeholder_doubts(thresholds, simulator))
+    findings.doubts += placeholders
+    findings.warnings += placeholders
     warnings = [*findings.warnings, *_undecided_warning(findings, simulator.budget)]
     if unused := options.unused_by(method):
         warnings.append(f"`{method.name}` does not use {listing(f'`{key}`' for key in unused)}.")
@@ -95,6 +98,17 @@ def _pilot_and_search(method: Method, problem: Problem, simulator: Simulator) ->
     restore_units(findings, problem.responses, units)
     findings.pilot_runs = pilot_runs
     return problem, findings
+
+
+def _placeholder_doubts(thresholds: Mapping[str, Thresholds], simulator: Simulator) -> Iterator[str]:
+    """For a response that was constant in the pilot, and then proved not to be."""
+    for response, (name, pair) in enumerate(thresholds.items()):
+        outputs = simulator.own_outputs() if pair.origin == "constant" else None
+        if outputs is not None and np.ptp(outputs[:, response]):
+            yield (
+                f"{name} was constant in the pilot and varied later, so it was judged by thresholds that mean nothing. "
+                "Give it delta0 and delta1 as numbers."
+            )
 
 
 def _undecided_warning(findings: Findings, max_runs: int | None) -> Iterator[str]:

@@ -26,6 +26,7 @@ _EXPLANATIONS = {
     "derived": "were completed from the one given, with delta1 twice delta0",
     "pilot": "were proposed by a pilot; set your own if you know what change matters",
     "upper bound": "follow from the effects that the search isolated",
+    "constant": "are placeholders, since it had the same value in every run of a pilot",
     "placeholder": "are placeholders: `max_runs` is too small for the `sign_pilot`, so the search never began",
 }
 
@@ -70,12 +71,31 @@ class Thresholds:
         return f"The thresholds of {response}, {values}, {_EXPLANATIONS[self.origin]}."
 
 
+class _Constant(Exception):
+    """A response never varied in the pilot, which therefore cannot give it thresholds."""
+
+    def __init__(self, value: float) -> None:
+        self.size = abs(value) or 1.0
+
+
 class _Pilot:
-    """Mirror pairs at random corners, run only if a response needs them."""
+    """Mirror pairs at random corners, and points inside the ranges. Each is run only if a response needs it."""
 
     def __init__(self, simulator: Simulator, factors: Factors) -> None:
         self._simulator = simulator
         self._factors = factors
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether the corners stand for the ranges, and each run there will give a number."""
+        simulator = self._simulator
+        return not (self._factors.needs_inner_points() or simulator.tolerates_failures)
+
+    def _raise_if_constant(self, response: int) -> None:
+        """A bend can be equal at all corners, so the inner points decide."""
+        if self.has_corners and np.ptp(self.outputs[:, :, response]):
+            return
+        self.deviation(response)
 
     @cached_property
     def outputs(self) -> np.ndarray:
@@ -101,9 +121,16 @@ class _Pilot:
         except BudgetExhausted:
             raise _too_few_runs(seeds.size) from None
 
+    def _finished(self, response: int) -> np.ndarray:
+        """Point x replication, at the inner points where no run failed."""
+        outputs = self._inner_outputs[:, :, response]
+        return np.asarray(outputs[~np.isnan(outputs).any(axis=1)])
+
     def deviation(self, response: int) -> float:
         """The standard deviation of a response's mean over the ranges, but at least half that of its noise."""
-        outputs = self._inner_outputs[:, :, response]
+        outputs = self._finished(response)
+        if not np.ptp(outputs):
+            raise _Constant(float(outputs[0, 0]))
         scale = float(np.abs(outputs).max()) or 1.0
         outputs = outputs / scale
         noise = outputs.var(axis=1, ddof=1).mean() if outputs.shape[1] > 1 else 0.0
@@ -112,10 +139,21 @@ class _Pilot:
 
     def mean(self, response: int, name: str) -> float:
         """The absolute mean of a response, which must be three standard errors from zero."""
-        outputs = self.outputs[:, :, response]
-        at_corners, at_mirrors = np.split(outputs.mean(axis=1), 2)
-        mean, error = mean_and_error((at_corners + at_mirrors) / 2)
+        if self.has_corners:
+            outputs = self.outputs[:, :, response]
+            at_corners, at_mirrors = np.split(outputs.mean(axis=1), 2)
+            means = (at_corners + at_mirrors) / 2
+        else:
+            outputs = self._finished(response)
+            means = outputs.mean(axis=1)
+        if len(means) < 2:
+            raise SimscreenError(
+                f"responses.{name}: too many runs of a pilot failed to find its mean, for thresholds in percent. "
+                "Give them in the response's units."
+            )
+        mean, error = mean_and_error(means)
         if abs(mean) <= 3 * error + ROUNDING * np.abs(outputs).max():
+            self._raise_if_constant(response)
             raise SimscreenError(
                 f"responses.{name}: its mean is too close to zero ({mean:.3g} in a pilot) for thresholds in "
                 "percent. Give them in the response's units."
@@ -137,6 +175,7 @@ class _Pilot:
         # The second term keeps a response that is nearly all noise from costing thousands of runs.
         delta1 = unit * max(SHARE_OF_SPREAD * spread, 0.5 * np.sqrt(noise))
         if delta1 <= ROUNDING * np.abs(outputs).max():
+            self._raise_if_constant(response)
             raise SimscreenError(
                 f"responses.{name}: no factor showed a main effect in a pilot of {outputs.size} runs, so no "
                 "thresholds can be proposed. Check that the model uses its inputs, or give delta0 and delta1."
@@ -166,27 +205,38 @@ def resolve_thresholds(
     `measures_variance` always has shares by default, and their influences are left NaN for it to fill in.
     """
     pilot = _Pilot(simulator, factors)
-    resolved = {}
-    for response, (name, config) in enumerate(responses.items()):
+    has_budget = simulator.budget is not None
+    by_default = measures_variance or (shares_by_default and not (open_ended and has_budget))
+
+    def resolve(response: int, name: str, config: ResponseConfig) -> Thresholds:
         delta0 = _in_units(config.delta0, pilot, response, name)
         delta1 = _in_units(config.delta1, pilot, response, name)
-        by_default = measures_variance or (shares_by_default and not (open_ended and simulator.budget is not None))
         if config.has_shares or (by_default and delta0 is None and delta1 is None):
+            shares = _as_shares(config)
+            return shares if measures_variance else shares.for_deviation(pilot.deviation(response))
+        if delta0 is not None and delta1 is not None:
+            in_percent = isinstance(config.delta0, str) or isinstance(config.delta1, str)
+            return Thresholds(delta0, delta1, "percentage" if in_percent else "given")
+        if delta1 is not None:
+            return Thresholds(delta1 / 2, delta1, "derived")
+        if delta0:
+            return Thresholds(delta0, 2 * delta0, "derived")
+        if open_ended and (delta0 is not None or has_budget):
+            return Thresholds(0.0, np.inf, "upper bound")
+        if not pilot.has_corners or simulator.series_lengths:  # only `delta0: 0` was given
+            return _as_shares(config)
+        proposal = pilot.proposal(response, name)
+        return Thresholds(proposal / 2 if delta0 is None else delta0, proposal, "pilot")
+
+    resolved = {}
+    for response, (name, config) in enumerate(responses.items()):
+        try:
+            thresholds = resolve(response, name, config)
+        except _Constant as constant:
             thresholds = _as_shares(config)
             if not measures_variance:
-                thresholds = thresholds.for_deviation(pilot.deviation(response))
-        elif delta0 is not None and delta1 is not None:
-            in_percent = isinstance(config.delta0, str) or isinstance(config.delta1, str)
-            thresholds = Thresholds(delta0, delta1, "percentage" if in_percent else "given")
-        elif delta1 is not None:
-            thresholds = Thresholds(delta1 / 2, delta1, "derived")
-        elif delta0:
-            thresholds = Thresholds(delta0, 2 * delta0, "derived")
-        elif open_ended and (delta0 is not None or simulator.budget is not None):
-            thresholds = Thresholds(0.0, np.inf, "upper bound")
-        else:
-            proposal = pilot.proposal(response, name)
-            thresholds = Thresholds(proposal / 2 if delta0 is None else delta0, proposal, "pilot")
+                sized = thresholds.for_deviation(constant.size)
+                thresholds = Thresholds(sized.delta0, sized.delta1, "constant")
         if thresholds.delta1 <= thresholds.delta0:
             raise SimscreenError(
                 f"responses.{name}: delta1 ({thresholds.delta1:.4g}) must be larger than "
