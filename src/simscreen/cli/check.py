@@ -9,7 +9,8 @@ from simscreen.config.definition import Definition
 from simscreen.designs.composite import central_composite
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
 from simscreen.screening.method import Method, Scenario
-from simscreen.screening.suitability import choose_method
+from simscreen.screening.suitability import FAILED_RUNS, choose_method, feature_of_runs
+from simscreen.study.session import tolerates_failures
 from simscreen.study.study import Study
 from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
 from simscreen.validation.prediction import ccd_replications
@@ -23,7 +24,7 @@ _OPTIONAL_COLUMNS = ("values", "nominal", "distribution", "group", "format")
 def check(config: Path) -> None:
     runner = Study.from_config(config)
     study = runner.definition
-    method = choose_method(study.config.screening, study.factors, study.deterministic, study.edition)
+    method = _method(study, FAILED_RUNS if tolerates_failures(study) else None)
     notes = [*study.notes, *study.model_files.notes]
     _show_factors(study)
     _show_input_groups(study)
@@ -37,7 +38,10 @@ def check(config: Path) -> None:
             else "a pilot will propose thresholds"
         )
         print(f"  {name}: {listing(given) or default}")
-    seconds = None if study.config.model.manual else _trial(runner, notes)
+    seconds, feature = (None, None) if study.config.model.manual else _trial(runner, notes)
+    if feature and (able := _method(study, feature)).name != method.name:
+        print(f"\nMethod: {able.name} instead, since {method.name} cannot take {feature}")
+        method = able
     print("\nA rough estimate of the whole study:")
     for important, noisy in ((3, False), (10, True)):
         important = min(important, len(study.factors))
@@ -50,6 +54,10 @@ def check(config: Path) -> None:
     for note in notes:
         print(f"\nNote: {note}", end="")
     print("\nThe study can run; mind the notes." if notes else "\nThe study can run.")
+
+
+def _method(study: Definition, feature: str | None) -> Method:
+    return choose_method(study.config.screening, study.factors, study.deterministic, study.edition, feature)
 
 
 def _print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -101,8 +109,8 @@ def _show_input_groups(study: Definition) -> None:
         print(f"  without known signs: {counted(unsigned, 'factor')}")
 
 
-def _trial(runner: Study, notes: list[str]) -> float:
-    """These are the study's own first runs, and are stored for it. Returns the seconds per run."""
+def _trial(runner: Study, notes: list[str]) -> tuple[float, str | None]:
+    """These are the study's own first runs, and are stored for it. Returns the seconds per run, and any feature."""
     print("\nTrial runs, at one point with two seeds:", flush=True)
     study = runner.definition
     with runner.session("normality") as session:
@@ -120,7 +128,7 @@ def _trial(runner: Study, notes: list[str]) -> float:
         notes.append(
             "Both seeds gave the same result. If the model has no noise, `deterministic: true` saves most runs."
         )
-    return seconds
+    return seconds, feature_of_runs(session.simulator, study.responses)
 
 
 def _screening_runs(study: Definition, method: Method, important: int, noisy: bool) -> int:
