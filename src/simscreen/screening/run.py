@@ -62,11 +62,8 @@ def run_screening(
     if not method.relies_on_signs:
         warnings += _sign_warnings(problem, findings, method.name)
     warnings += [text for name, pair in thresholds.items() if (text := pair.explanation(name))]
-    if not options.judges_groups and (groups := stated_groups(factors)):
-        warnings.append(
-            f"The factor table has groups ({listing(groups, 4)}), but each factor was judged by itself. "
-            "`screening: {by_group: true}` gives an answer per group."
-        )
+    warnings += _replaced_percentages(responses, thresholds)
+    warnings += [] if options.judges_groups else _unused_groups(factors)
     return Answer(
         method=method.name,
         runs=simulator.runs,
@@ -109,6 +106,22 @@ def _placeholder_doubts(thresholds: Mapping[str, Thresholds], simulator: Simulat
                 f"{name} was constant in the pilot and varied later, so it was judged by thresholds that mean nothing. "
                 "Give it delta0 and delta1 as numbers."
             )
+
+
+def _replaced_percentages(
+    responses: Mapping[str, ResponseConfig], thresholds: Mapping[str, Thresholds]
+) -> Iterator[str]:
+    for name, config in responses.items():
+        if thresholds[name].origin == "share" and any(isinstance(d, str) for d in (config.delta0, config.delta1)):
+            yield f"A pilot gave no mean for the percentages of {name}, so its thresholds are shares of its variance."
+
+
+def _unused_groups(factors: Factors) -> Iterator[str]:
+    if groups := stated_groups(factors):
+        yield (
+            f"The factor table has groups ({listing(groups, 4)}), but each factor was judged by itself. "
+            "`screening: {by_group: true}` gives an answer per group."
+        )
 
 
 def _undecided_warning(findings: Findings, max_runs: int | None) -> Iterator[str]:
