@@ -12,9 +12,10 @@ from simscreen.report.numbers import number
 from simscreen.report.shapes import Shape, Shapes
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.wording import short
+from simscreen.wording import listing, short
 
 _WIDE_INTERVAL = 0.3  # of the variance
+_MEMBERS_NAMED = 20
 Scale = Literal["share", "influence", "effect", "effect or influence"]
 
 
@@ -54,7 +55,10 @@ class Measures:
 
 @dataclass(frozen=True)
 class FactorRow:
-    """`span` tells what values it takes. A factor is `added` if a repair put it on the list."""
+    """`span` tells what values it takes. A factor is `added` if a repair put it on the list.
+
+    Under `by_group`, a row is a group, and its `span` lists the members.
+    """
 
     name: str
     span: str
@@ -66,21 +70,30 @@ class FactorRow:
 
 def factor_rows(answer: Answer, most: int, repaired: Collection[str], shapes: Shapes) -> list[FactorRow]:
     """The largest first."""
-    listed = answer.ranked[:most]
+    listed = answer.one_per_unit(answer.ranked)[:most]
     magnitudes = np.nan_to_num(answer.findings.magnitude[listed])
     bars = magnitudes / magnitudes.max(axis=0, initial=1e-300)
     records = answer.factors.take(listed).to_records(answer.responses)
+    members = _members_of_groups(answer)
     return [
         FactorRow(
-            name=record["name"],
-            span=span_of(answer.factors, int(factor)),
+            name=answer.unit_name(factor),
+            span=members.get(answer.unit_name(factor)) or span_of(answer.factors, int(factor)),
             group=record.get("group", ""),
-            description=record["description"],
+            description="" if answer.unit_name(factor) in members else record["description"],
             added=record["name"] in repaired,
             measures=[_measures(answer, factor, response, bar, shapes) for response, bar in enumerate(factor_bars)],
         )
         for factor, record, factor_bars in zip(listed, records, bars, strict=True)
     ]
+
+
+def _members_of_groups(answer: Answer) -> dict[str, str]:
+    """As text, for each group that was judged as one."""
+    members: dict[str, list[str]] = {}
+    for position, name in enumerate(answer.factors.names if answer.by_group else []):
+        members.setdefault(answer.unit_name(position), []).append(name)
+    return {group: listing(names, _MEMBERS_NAMED) for group, names in members.items() if names != [group]}
 
 
 def span_of(factors: Factors, position: int) -> str:
@@ -112,14 +125,14 @@ def common_scale(answer: Answer) -> Scale:
 
 def between_thresholds(answer: Answer) -> list[str]:
     """The dropped factors that were estimated above delta0, each with its size, the largest first."""
-    factors = answer.having(Status.UNIMPORTANT)
+    factors = answer.one_per_unit(answer.having(Status.UNIMPORTANT))
     sizes = np.nan_to_num(answer.findings.magnitude[factors])
     relative = np.where(sizes > answer.delta0, sizes / answer.delta1, 0)
     described = []
     for row in np.argsort(-relative.max(axis=1), kind="stable")[: np.count_nonzero(relative.any(axis=1))]:
         response = relative[row].argmax()
         size = f"{number(sizes[row, response])} on {short(answer.responses[response], 24)}"
-        described.append(f"{short(answer.factors.names[factors[row]], 30)} ({size})")
+        described.append(f"{short(answer.unit_name(factors[row]), 30)} ({size})")
     return described
 
 
@@ -148,5 +161,5 @@ def _measures(answer: Answer, factor: int, response: int, bar: float, shapes: Sh
         share=None if np.isnan(share.value) else share,
         bound=influence.high if math.isfinite(influence.high) else largest_effect,
         bar=float(bar),
-        shape=shapes.get((answer.factors.names[factor], answer.responses[response])),
+        shape=shapes.get((answer.unit_name(factor), answer.responses[response])),
     )

@@ -76,7 +76,7 @@ def _of_shapes(answer: Answer, shapes: Shapes, response: int, suffix: str) -> It
     name = answer.responses[response]
     panels = []
     for factor in screening_figures.effect_rows(answer, response):
-        shape = shapes.get((answer.factors.names[factor], name))
+        shape = shapes.get((answer.unit_name(factor), name))
         if shape and shape.traces:
             panels.append(partial(shape_plot, shape=shape, factors=answer.factors, factor=factor))
     if panels:
@@ -93,6 +93,9 @@ def _of_screening(content: Content, response: int, name: str) -> Iterator[_Figur
     if common_scale(answer) == "share" and (rows := len(screening_figures.share_rows(answer, response))):
         draw = partial(screening_figures.shares, answer=answer, response=response)
         yield _Figure("shares", f"Shares of the variance of {name}", draw, WIDE, 1.1 + 0.19 * max(rows, 3))
+    if screening_figures.timed_actions(answer, response):
+        draw = partial(screening_figures.along_series, answer=answer, response=response)
+        yield _Figure("when", f"The influence of each important factor along {name}", draw, WIDE, 3.2)
     if search := content.method.picture(answer, response):
         yield _Figure("search", search.description, search.draw, WIDE, search.height)
 

@@ -60,6 +60,7 @@ def _screening(content: Content) -> list[str]:
         f"We screened {counted(len(answer.factors), 'factor')} with simscreen {simscreen.__version__} "
         f"(seed {content.config.seed}), by {description}.",
         *_definitions(content),
+        *_what_was_judged(content),
         f"The thresholds of unimportance and importance were {thresholds}.",
     ]
     if error_rates := method.error_rates(content.config.model.deterministic):
@@ -85,6 +86,18 @@ def _definitions(content: Content) -> Iterator[str]:
             "A factor's share is its total Sobol index, and its influence is the effect (half the change between "
             "its bounds) of a straight line that causes as much variance."
         )
+
+
+def _what_was_judged(content: Content) -> Iterator[str]:
+    answer = content.answer
+    if answer.by_group:
+        yield f"The factors formed {counted(answer.unit_count, 'group')}, each of which was kept or dropped as a whole."
+    if answer.factors.distributions:
+        yield "Factors with a stated distribution were drawn from it, and their effects are per √3 standard deviations."
+    if answer.factors.mixtures:
+        yield "Shares with a fixed sum kept that sum in every run: as one was moved, the others gave way."
+    if any(action.along for action in answer.actions):
+        yield "The variances of a series were averaged over its values."
 
 
 def _thresholds(response: str, thresholds: Thresholds) -> str:

@@ -1,24 +1,29 @@
 """The pictures of the effects and the shares. Each method draws its own search."""
 
+import itertools
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from simscreen.drawing import BLUE, GREY, ORANGE, YELLOW, legend_below
 from simscreen.report.factor_rows import common_scale
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import Findings, Status
+from simscreen.screening.findings import Action, Findings, Status
 from simscreen.wording import short
 
 _IMPORTANT_SHOWN = 50
 _OTHERS_SHOWN = 5
 _PALE_GREY = "#eceef1"
+_LINE_COLOURS = (BLUE, ORANGE, "#009e73", YELLOW, "#cc79a7", "black")
+_DASHES = ("-", "--")
 _STATUS_COLOURS = {Status.IMPORTANT: BLUE, Status.UNDECIDED: YELLOW, Status.UNIMPORTANT: GREY}
 
 
 def effect_rows(answer: Answer, response: int) -> np.ndarray:
     """The important factors, and the largest of the others that were measured singly."""
     size = answer.findings.magnitude[:, response]
-    measured = np.flatnonzero(np.isfinite(size))
+    measured = answer.one_per_unit(np.flatnonzero(np.isfinite(size)))
     ranked = measured[np.argsort(-size[measured], kind="stable")]
     important = answer.findings.status[ranked, response] == Status.IMPORTANT
     among_first_important = important & (np.cumsum(important) <= _IMPORTANT_SHOWN)
@@ -41,7 +46,7 @@ def effects(axes: Axes, answer: Answer, response: int) -> None:
             shown = rows[places]
             axes.hlines(places, low[shown, response], high[shown, response], color=colour)
             axes.plot(values[shown, response], places, "o", color=colour, markersize=5, label=status.name.lower())
-    axes.set_yticks(range(len(rows)), [short(answer.factors.names[factor]) for factor in rows])
+    axes.set_yticks(range(len(rows)), [short(answer.unit_name(factor)) for factor in rows])
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"{measure} on {short(answer.responses[response])}")
     axes.grid(axis="y", color=_PALE_GREY, linewidth=0.6)
     legend_below(axes, 4)
@@ -60,7 +65,7 @@ def shares(axes: Axes, answer: Answer, response: int) -> None:
         if places.size:
             axes.barh(places, values[places], height=0.7, color=colour, alpha=0.6, label=status.name.lower())
     axes.hlines(range(len(rows)), low, high, color="black", linewidth=1)
-    axes.set_yticks(range(len(rows)), [short(answer.factors.names[factor]) for factor in rows])
+    axes.set_yticks(range(len(rows)), [short(answer.unit_name(factor)) for factor in rows])
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"% of the variance of {short(answer.responses[response])}")
     legend_below(axes, 3)
 
@@ -71,6 +76,28 @@ def share_rows(answer: Answer, response: int) -> np.ndarray:
     rows = effect_rows(answer, response)
     rows = rows[np.isfinite(share[rows])]
     return rows[np.argsort(-share[rows], kind="stable")]
+
+
+def timed_actions(answer: Answer, response: int) -> list[Action]:
+    """Those that tell when a factor matters for a series, the highest peak first."""
+    actions = [action for action in answer.actions if action.response == answer.responses[response] and action.along]
+    return sorted(actions, key=lambda action: -max(influence for _, influence in action.along))
+
+
+def along_series(axes: Axes, answer: Answer, response: int) -> None:
+    """A line per kept factor: its influence at each place of the series."""
+    actions = timed_actions(answer, response)
+    lines = []
+    for action, (dashes, colour) in zip(actions, itertools.product(_DASHES, _LINE_COLOURS), strict=False):
+        lines += axes.plot(*np.array(action.along).T, color=colour, linestyle=dashes, linewidth=1.5)
+    name = short(answer.responses[response])
+    axes.set(xlabel=f"place in {name}, counted from 0", ylabel="influence at that place")
+    axes.set_ylim(bottom=0)
+    axes.margins(x=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"The {len(lines)} highest of {len(actions)}" if len(lines) < len(actions) else None
+    labels = [short(action.factor, 24) for action in actions[: len(lines)]]
+    axes.figure.legend(lines, labels, loc="outside right upper", title=title)
 
 
 def _sizes(findings: Findings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

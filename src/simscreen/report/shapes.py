@@ -30,7 +30,7 @@ def shapes_of(answer: Answer, postscreen: Postscreen | None) -> Shapes:
         (action.factor, action.response): Shape(action.words, list(map(np.array, action.traces)), from_metamodel=False)
         for action in answer.actions
     }
-    if postscreen is None:
+    if postscreen is None or answer.by_group:  # a metamodel speaks of single factors
         return shapes
     for factor, response in np.argwhere(answer.findings.status == Status.IMPORTANT):
         name = answer.factors.names[factor]

@@ -32,6 +32,8 @@ def summary_lines(
         lines += [f"  {text}" for text in (holding.remedy, holding.change) if text]
     repaired = validation.repaired if validation else []
     lines.append(_important_line(answer, repaired) if answer else normality_line(normality))
+    if answer and answer.by_group:
+        lines.append(_groups_line(answer))
     if failing := failure_text(answer):
         lines.append(failing.headline)
         lines += [f"  {failing.bounds}"] if failing.bounds else []
@@ -82,6 +84,12 @@ def _important_line(answer: Answer, repaired: list[str]) -> str:
     count = f"{len(names):,} of {counted(len(answer.factors), 'factor')}"
     line = f"Important: {count} ({answer.method}, {counted(answer.runs, 'run')})"
     return f"{line}: {listing(names, _NAMES_SHOWN)}" if names else line
+
+
+def _groups_line(answer: Answer) -> str:
+    groups = answer.important_groups
+    line = f"Important groups: {len(groups):,} of {answer.unit_count:,}"
+    return f"{line}: {listing(groups, _NAMES_SHOWN)}. Each was judged as a whole." if groups else line
 
 
 def _verdict_lines(answer: Answer, validation: Validation) -> list[str]:

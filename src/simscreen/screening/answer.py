@@ -99,6 +99,11 @@ class Answer:
         grouped = [position for position in positions if self.by_group or position in self.factors.groups]
         return list(dict.fromkeys(group_of(self.factors, position) for position in grouped))
 
+    @property
+    def unit_count(self) -> int:
+        """The factors, or under `by_group` the groups."""
+        return len(self.one_per_unit(np.arange(len(self.factors))))
+
     def unit_name(self, position: int) -> str:
         """The name of what was judged: the factor, or under `by_group` its group."""
         return group_of(self.factors, position) if self.by_group else self.factors.names[position]
