@@ -98,7 +98,7 @@ def _profile_probe(experiment: Experiment, unit: int, strengths: Strengths, fact
     values = [start[factor], end[factor]]
     for _ in range(_EXTRA_POINTS):
         values.append(_PROFILE_GRID[coarse(np.abs(_PROFILE_GRID[:, None] - values).min(axis=1)).argmax()])
-    if factors.unordered[factor] and (count := len(factors.labels[factor])) <= _MOST_LABELS:
+    if 2 < (count := len(factors.labels.get(factor, ()))) <= _MOST_LABELS:
         values = list((np.arange(count) + 0.5) / count)
     uniform = np.tile(start, (len(values), 1))
     uniform[:, factor] = np.sort(values)

@@ -101,6 +101,9 @@ def _along_series(procedure: Procedure, unit: int, response: int) -> Trace:
 
         influence(t) = sqrt((mean of D(t)^2 / 2, less its noise) / v)
 
+    Where the unit has a slope, v is taken from the same readings, as half their mean squared step. A straight line
+    then comes out exactly.
+
     References
     ----------
     Jansen (1999), Computer Physics Communications 117(1-2), for the total variance as half a mean squared change.
@@ -111,10 +114,12 @@ def _along_series(procedure: Procedure, unit: int, response: int) -> Trace:
         return []
     experiment = procedure.experiment
     squares = sum(_squares_along(procedure, reading, response) for reading in readings)
-    variance = np.asarray(STRATIFIED * squares / len(readings))
-    stretches = np.array_split(np.arange(len(variance)), min(len(variance), _MOST_PLACES))
-    means = np.maximum([variance[stretch].mean() for stretch in stretches], 0)
-    influence = np.sqrt(means / experiment.space.variance[unit]) * experiment.scale[response]
+    of_steps = sum(reading.step**2 / 2 for reading in readings)
+    expected = len(readings) * experiment.space.variance[unit] / STRATIFIED
+    squares = np.asarray(squares / (of_steps if of_steps > 0 else expected))
+    stretches = np.array_split(np.arange(len(squares)), min(len(squares), _MOST_PLACES))
+    means = np.maximum([squares[stretch].mean() for stretch in stretches], 0)
+    influence = np.sqrt(means) * experiment.scale[response]
     return [(float(stretch.mean()), float(value)) for stretch, value in zip(stretches, influence, strict=True)]
 
 
