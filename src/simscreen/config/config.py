@@ -18,7 +18,7 @@ from simscreen.inputs.sections import (
     ValidationConfig,
 )
 from simscreen.screening.options import ScreeningConfig
-from simscreen.screening.suitability import FAILED_RUNS, refuse_unless_able
+from simscreen.screening.suitability import FAILED_RUNS, refusal
 
 
 class Config(Section):
@@ -67,6 +67,6 @@ class Config(Section):
                 raise ValueError(f"response '{name}' has a `pattern`, which needs a `command` model")
             if response.column and not self.model.command:
                 raise ValueError(f"response '{name}' has a `column`, which needs a `command` model")
-        if self.on_failure == "continue":
-            refuse_unless_able(self.screening.method, FAILED_RUNS)
+        if self.on_failure == "continue" and (text := refusal(self.screening.method, FAILED_RUNS)):
+            raise ValueError(text)
         return self

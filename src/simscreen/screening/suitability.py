@@ -27,8 +27,8 @@ def choose_method(
     `feature` is that of `feature_of_runs`, once there is a simulator to ask.
     """
     feature = feature_of_design(options, factors) or feature
-    if feature:
-        refuse_unless_able(options.method, feature)
+    if text := refusal(options.method, feature):
+        raise SimscreenError(f"{text}.")
     default = Total.name if feature else _default_name(options, factors, edition)
     method = options.create(options.method or default)
     method.check(factors, deterministic)
@@ -49,11 +49,11 @@ def feature_of_runs(simulator: Simulator, responses: Sequence[str]) -> str | Non
     return None
 
 
-def refuse_unless_able(method: str | None, feature: str) -> None:
-    if method and not method_named(method).takes_any_study:
-        raise SimscreenError(
-            f"screening.method: `{method}` cannot take {feature}. Leave it out, or use `{Total.name}`."
-        )
+def refusal(method: str | None, feature: str | None) -> str | None:
+    """The sentence, without its full stop, if the method that the config names cannot take the feature."""
+    if not method or not feature or method_named(method).takes_any_study:
+        return None
+    return f"screening.method: `{method}` cannot take {feature}. Leave it out, or use `{Total.name}`"
 
 
 def _default_name(options: ScreeningConfig, factors: Factors, edition: Edition) -> str:
