@@ -3,6 +3,7 @@
 import io
 import warnings
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ import pytest
 
 import simscreen
 from simscreen.cli.results import predict
+from simscreen.metamodel.failing import likely_to_fail
 from simscreen.metamodel.packing import are_close, pack
+from simscreen.screening.failures.region import Condition, FailingRegion, Zone
 from simscreen.study.reproduce import reproduce
 
 TIMES = np.linspace(0, 10, 1_500)
@@ -84,6 +87,12 @@ def test_each_response_learns_from_its_finished_runs_and_the_optimum_avoids_the_
     assert predicted.in_failing_region.tolist() == [False, True]
     assert [predicted.y[0], *predicted.z] == pytest.approx([9, 3, 5.4])
     assert totals(result)["a"] == pytest.approx(5.6**2 / (5.6**2 + 5**2), abs=0.04)  # 0.72 on the whole range
+
+    answer = result.stages.answer
+    too_wide = FailingRegion([Zone([Condition("a", held=0, above=-1)], ["y"])])
+    answer = replace(answer, failures=replace(answer.failures, region=too_wide))
+    points = np.array([[-0.5, 0, 0], [0.2, 0, 0], [0.8, 0, 0]])
+    assert likely_to_fail(answer, "y", answer.factors, points).tolist() == [False, False, True]
 
 
 def test_a_response_that_fails_at_the_held_values_does_not_cost_the_others_their_optimum():

@@ -9,7 +9,7 @@ import numpy as np
 from simscreen.inputs.sections import PostscreenConfig, ResponseConfig
 from simscreen.metamodel.components import principal_components
 from simscreen.metamodel.confirmation import confirmed_optima
-from simscreen.metamodel.failing import failing_region
+from simscreen.metamodel.failing import failing_region, likely_to_fail
 from simscreen.metamodel.fitting import Fit, fit_response
 from simscreen.metamodel.optimum import is_bounded
 from simscreen.metamodel.results import Assessment, Coefficient, Failing, Postscreen, SeriesResult
@@ -50,13 +50,13 @@ def postscreen(
         if is_constant or name in lacking:
             continue
         rng = simulator.generator(Stream.EXTRA)
-        region = failing_region(answer, [name])
+        fails = partial(likely_to_fail, answer, name, factors)
         if name in series:
-            decomposition = decompose(series[name].surface.mean_scores, factors, rng, region)
+            decomposition = decompose(series[name].surface.mean_scores, factors, rng, fails)
             series[name] = replace(series[name], timing=timing(series[name].surface, decomposition))
             indices = decomposition.indices
         else:
-            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng, region)
+            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng, fails)
         assessments[name] = replace(assessments[name], sobol=indices)
 
     surfaces = {name: fit.surface for name, fit in fits.items()}

@@ -7,9 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from simscreen.inputs.factors import Factors
-from simscreen.metamodel.failing import is_failing
 from simscreen.metamodel.results import SobolIndices
-from simscreen.screening.failures.region import FailingRegion
 
 _EVALUATIONS = 2**18
 _LARGEST_SAMPLE_LOG2 = 14
@@ -26,16 +24,16 @@ class Decomposition:
 
 
 def sobol_indices(
-    function: Function, factors: Factors, rng: np.random.Generator, region: FailingRegion | None = None
+    function: Function, factors: Factors, rng: np.random.Generator, fails: Function | None = None
 ) -> dict[str, SobolIndices]:
     """Each factor's share of the variance of a function with one output."""
     if len(factors) == 1:
         return {factors.names[0]: SobolIndices(first_order=1.0, total=1.0)}
-    return decompose(lambda points: function(points)[:, None], factors, rng, region).indices
+    return decompose(lambda points: function(points)[:, None], factors, rng, fails).indices
 
 
 def decompose(
-    function: Function, factors: Factors, rng: np.random.Generator, region: FailingRegion | None = None
+    function: Function, factors: Factors, rng: np.random.Generator, fails: Function | None = None
 ) -> Decomposition:
     """Each factor's share of the variance of y = function(x), which has a column per output.
 
@@ -46,7 +44,7 @@ def decompose(
     numerator and denominator are each summed over them. In a mixture, "all but x_i" means the proportions among the
     other members. These are independent of x_i unless bounds cut the mixture's region; then the indices are rough.
 
-    A metamodel is a guess inside the failing `region`, so each mean is over the rows whose points all lie outside it.
+    `fails` marks the points at which there is no output, and each mean is over the rows that have no such point.
     That is exact where the rest is a box, and rough otherwise.
 
     References
@@ -64,8 +62,8 @@ def decompose(
     b = factors.from_uniform(uniform[:, count:])
     at_a = function(a)
     at_b = function(b)
-    a_finishes = _finishes(region, factors, a)
-    b_finishes = _finishes(region, factors, b)
+    a_finishes = _finishes(fails, a)
+    b_finishes = _finishes(fails, b)
     both = np.vstack([at_a[a_finishes], at_b[b_finishes]])
     variance = both.var(axis=0).sum() or np.inf
 
@@ -73,7 +71,7 @@ def decompose(
     covariances = []
     for i, name in enumerate(factors.names):
         mixed = factors.moved(a, i, b[:, i])
-        rows = a_finishes & b_finishes & _finishes(region, factors, mixed)
+        rows = a_finishes & b_finishes & _finishes(fails, mixed)
         change = (function(mixed) - at_a)[rows]
         pairs = max(len(change), 1)
         covariances.append(change.T @ change / (2 * pairs))
@@ -84,7 +82,7 @@ def decompose(
     return Decomposition(indices, np.array(covariances))
 
 
-def _finishes(region: FailingRegion | None, factors: Factors, points: np.ndarray) -> np.ndarray:
-    """A region that holds every point says nothing about which to prefer."""
-    failing = is_failing(region or FailingRegion(), factors, points)
+def _finishes(fails: Function | None, points: np.ndarray) -> np.ndarray:
+    """If every point fails, none is left out."""
+    failing = fails(points) if fails else np.zeros(len(points), dtype=bool)
     return ~failing | failing.all()

@@ -110,7 +110,7 @@ def surface_factors(factors: Factors, indices: dict[str, SobolIndices]) -> list[
 
 
 def surface(axes: Axes, response: str, model: Surface, shown: list[int], region: FailingRegion) -> None:
-    """Over the one or two factors in `shown`, with the others held. Nothing is predicted where runs fail.
+    """Over the one or two factors in `shown`, with the others held. The failing region is left blank.
 
     Two factors with values between their ends get contours. Otherwise, a curve is drawn over the first factor for
     each level of the second.
@@ -125,7 +125,7 @@ def surface(axes: Axes, response: str, model: Surface, shown: list[int], region:
     failing = is_failing(region, factors, points)
     means = np.where(failing, np.nan, model.mean(points)).reshape(-1, len(levels[0]))  # a row per level of `second`
     label_factor_axis(axes.xaxis, factors, across)
-    axes.set_title(short(response, 18) + " (blank where runs fail)" if failing.any() else short(response))
+    axes.set_title(short(response, 14) + " (blank: failing region)" if failing.any() else short(response))
     if second is not None and not _is_discrete(factors, second):
         if not failing.all():
             axes.figure.colorbar(axes.contourf(*levels, means, levels=10, cmap="viridis"))
