@@ -62,9 +62,10 @@ def shrinking_candidates(axes: Axes, steps: Sequence[BatchStep], factor_count: i
     legend_below(axes, 3)
 
 
-def stages_of_total(axes: Axes, steps: Sequence[TotalStep], factor_count: int) -> None:
+def stages_of_total(axes: Axes, steps: Sequence[TotalStep], factor_count: int, counted: str = "factors") -> None:
     """The same, with the runs before the search shaded."""
     _counts(axes, steps, factor_count)
+    axes.set_ylabel(counted)
     start = 0
     for stage, (colour, label) in _STAGES.items():
         end = max((step.runs for step in steps if step.stage in stage), default=start)

@@ -87,5 +87,6 @@ class Total(Method):
         steps = answer.findings.steps
         if not steps:
             return None
-        draw = partial(stages_of_total, steps=steps, factor_count=len(answer.factors))
-        return Sketch("Undecided and important factors as the runs add up", draw)
+        counted = "groups" if answer.by_group else "factors"
+        draw = partial(stages_of_total, steps=steps, factor_count=answer.unit_count, counted=counted)
+        return Sketch(f"Undecided and important {counted} as the runs add up", draw)
