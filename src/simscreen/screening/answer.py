@@ -14,6 +14,7 @@ from simscreen.screening.findings import MEASURES, Action, Contradiction, Findin
 from simscreen.screening.groups import group_numbers, group_of
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
+from simscreen.screening.total.space import space_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,9 +122,15 @@ class Answer:
 
     @cached_property
     def ranked(self) -> np.ndarray:
-        """The positions of the important factors, the largest magnitude relative to its delta1 first."""
+        """The positions of the important factors, the largest magnitude relative to its delta1 first.
+
+        Where shares were measured, the order is theirs: at the same influence, labels cause more variance than a range.
+        """
         important = self.having(Status.IMPORTANT)
         relative = np.nan_to_num(self.findings.magnitude[important] / self.delta1)
+        if len(important) and np.isfinite(self.findings.share[important]).any(axis=1).all():
+            space = space_of(self.factors, important, by_group=self.by_group)
+            relative *= np.sqrt(space.variance[space.unit_of_factor[important], None])
         return important[np.argsort(-relative.max(axis=1), kind="stable")]
 
     @property
