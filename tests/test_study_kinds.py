@@ -33,11 +33,11 @@ def early_and_late(x, seed):
 
 
 def test_a_series_shows_when_each_factor_matters(tmp_path):
-    result = study_of(early_and_late, unit_frame(8), folder=tmp_path / "s").run("validate")
+    result = study_of(early_and_late, unit_frame(8)).run("validate")
     assert (result.important, result.verdict) == (["x1", "x2"], "pass")
     assert result.effects["acts"][:2].tolist() == ["mostly early", "mostly late"]
     assert result.effects[["effect", "ci_low", "ci_high"]].isna().all(axis=None)
-    first, second = (np.array(action["along"]) for action in summary(tmp_path / "s", "screening")["actions"])
+    first, second = (np.array(action.along) for action in result.stages.screening.actions)
     assert first[:, 1] == pytest.approx(5 * np.exp(-TIMES))
     assert second[:, 1] == pytest.approx(TIMES / 2)
     assert "When each factor matters" in result.report(tmp_path / "page.html").read_text()
@@ -128,6 +128,14 @@ def test_a_middle_label_makes_its_factor_the_most_important(columns, middle, wor
     assert np.isnan(largest["effect"]) == (words == "differs by label")
     _, outputs = np.array(result._answer.actions[0].traces[0]).T
     assert np.ptp(outputs) == pytest.approx(20)
+
+
+def test_factors_rank_by_their_share():
+    def model(x, seed):  # variances of 9 and 16 / 3, from influences of 3 and 4
+        return 6 * (x["policy"] == "b") + 8 * x["x1"]
+
+    answer = simscreen.screen(model, with_policy(values="a|b"), GIVEN, method="total", deterministic=True)._answer
+    assert answer.findings.influence[answer.ranked, 0] == pytest.approx([3, 4])
 
 
 def test_normal_rows_are_drawn_from_their_distributions_and_judged_by_their_spread(tmp_path):
