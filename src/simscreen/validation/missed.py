@@ -16,6 +16,7 @@ from simscreen.validation.results import AuditResult, HeldModel, Skipped, Suspec
 
 _MOST_REPAIRS = 4
 _LEAST_ALLOWANCE = 1_000  # runs, for the pairs and again for the search
+_ALLOWANCES_AFTER_A_LOSS = 3  # the pairs have shown that there is something to find
 _HELPERS_NAMED = 8
 
 
@@ -82,6 +83,8 @@ def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, si
     pairs = run_pairs(answer, simulator, allowance)
     if skipped:
         return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)
+    if any(response.show_a_loss for response in pairs.by_response):
+        allowance *= _ALLOWANCES_AFTER_A_LOSS
     audit = audit_influence(answer, pairs, options.alpha, simulator, allowance)
     return Check(answer, audit.result, _held_models(answer, pairs, audit.sizes), pairs)
 
