@@ -7,7 +7,7 @@ from benchmarks.beds import coded_factors
 from simscreen.designs.composite import central_composite
 from simscreen.inputs.mixtures import Share
 from simscreen.stats.basis import Basis
-from simscreen.stats.optimal_design import composite_for
+from simscreen.stats.optimal_design import composite_for, small_composite
 from simscreen.stats.polynomial import model_matrix, second_order_terms
 
 
@@ -49,3 +49,11 @@ def test_any_factors_get_a_design_that_determines_every_term_and_predicts_surely
         assert position in factors.ordered or len(set(points[:, position])) == len(labels)
     new = basis.second_order(factors.from_uniform(rng.random((500, len(factors)))))
     assert np.mean(np.sum((new @ np.linalg.pinv(matrix)) ** 2, axis=1)) < 1  # in units of one run's variance
+
+
+@pytest.mark.parametrize("count", [5, 12, 29])
+def test_a_small_composite_follows_the_number_of_terms_and_determines_them_all(count):
+    factors = coded_factors(np.zeros(count))
+    matrix = Basis(factors).second_order(small_composite(factors))
+    terms = (count + 1) * (count + 2) // 2
+    assert np.linalg.matrix_rank(matrix) == terms < len(matrix) <= 1.1 * terms + 5

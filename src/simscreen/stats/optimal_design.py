@@ -30,6 +30,15 @@ def composite_for(factors: Factors) -> np.ndarray:
     return candidates[most_informative(basis.second_order(candidates), count, given=1)]
 
 
+def small_composite(factors: Factors) -> np.ndarray:
+    """The centre and a D-optimal choice of points: one per term of the quadratic, and a tenth or at least five more."""
+    basis = Basis(factors)
+    terms = len(basis.terms)
+    candidates = _candidates(factors, max(_CANDIDATES_PER_TERM * terms, _FEWEST_CANDIDATES))
+    count = min(terms + max(terms // 10, 5), len(candidates))
+    return candidates[most_informative(basis.second_order(candidates), count, given=1)]
+
+
 def most_informative(matrix: np.ndarray, count: int, given: int = 0) -> list[int]:
     """`count` rows of a model matrix, the first `given` among them, chosen one by one to raise det(X'X) most.
 
