@@ -88,7 +88,7 @@ def trial(setting_name: str, shape: str | None, seed: int, on_reject: str = "war
 
     model = WithMiss(effects, setting.noise, extra=missed if shape else None)
     answer = given_answer(model, is_kept, [(DELTA0, DELTA1)])
-    options = ValidationConfig.model_validate({"on_reject": on_reject, "replications": 2, "ccd_replications": 2})
+    options = ValidationConfig.model_validate({"on_reject": on_reject})
     result = validate(answer, options, BedSimulator(model, seed))
     return result, answer.factors.names[victim], float((effects[is_kept] ** 2).sum() / (effects**2).sum())
 

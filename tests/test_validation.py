@@ -7,7 +7,9 @@ from benchmarks import audit
 from benchmarks.beds import BedSimulator, Polynomial, coded_factors, given_answer, normal, screen_bed, skewed
 from simscreen.inputs.editions import FIRST, LATEST
 from simscreen.inputs.sections import NormalityConfig, ValidationConfig
+from simscreen.validation.designs import Sizes, composite_request, hypercube_request
 from simscreen.validation.normality import check_normality
+from simscreen.validation.prediction import check_predictions
 from simscreen.validation.validate import validate
 
 
@@ -112,3 +114,23 @@ def test_undecided_factors_are_never_a_pass(tmp_path):
     results = run_stages(write_study(tmp_path, screening={"max_runs": 25}))
     assert summary(results, "screening")["undecided"]
     assert summary(results, "validation")["verdict"] == "caution"
+
+
+def test_lean_designs_cost_a_fraction_of_the_full_ones():
+    lean, full = (validated([6] * 5 + [0] * 20, range(5), normal(1), designs=kind) for kind in ("lean", "full"))
+    assert (full.test1.ccd_replications, full.test1.lhs_points) == (10, 10)
+    assert (lean.verdict, full.verdict) == ("pass", "pass")
+    assert lean.runs < full.runs / 3
+
+
+def test_the_lean_test_1_keeps_its_rate_of_false_rejection():
+    def rejections(seed):
+        model = Polynomial(np.array([9.0] * 6 + [0] * 6), normal(8), [((0, 1), 5.0)])
+        answer = given_answer(model, np.arange(12) < 6, [(0.001, 0.002)])
+        sizes = Sizes(ValidationConfig(lhs_points=20, replications=2), LATEST, deterministic=False)
+        simulator = BedSimulator(model, seed)
+        requests = [composite_request(answer, sizes), hypercube_request(answer, sizes, None, simulator)]
+        return check_predictions(answer, 0.025, requests, simulator.run_all(requests)).rejected
+
+    # With thresholds near zero, the test is two-sided, and so rejects at twice the given level.
+    assert sum(map(rejections, range(200))) <= stats.binom.ppf(0.99, 200, 0.05)

@@ -6,9 +6,11 @@ from scipy import stats
 from benchmarks.beds import BedSimulator, Polynomial, given_answer, normal, screen_bed
 from benchmarks.cases import SUPPLY_CHAIN
 from benchmarks.pages import in_parallel, publish, table
+from simscreen.inputs.editions import LATEST
 from simscreen.inputs.sections import ValidationConfig
+from simscreen.validation.designs import Sizes, composite_request, hypercube_request
 from simscreen.validation.extremes import Extremes
-from simscreen.validation.prediction import check_predictions, prediction_requests
+from simscreen.validation.prediction import check_predictions
 
 MACROREPLICATIONS, ALPHA, SD, REPLICATIONS = 1_000, 0.05, 5, 10
 # Per family of four combinations: the factor from which each response's effects are negative.
@@ -39,9 +41,10 @@ def first_order(number: int, trials: int = MACROREPLICATIONS) -> dict[str, float
     model, signs, important = combination(number)
     answer = given_answer(model, important, DELTAS[: signs.shape[1]], signs)
     extremes, rejections = Extremes(answer, REPLICATIONS), []
+    sizes = Sizes(ValidationConfig(designs="full"), LATEST, deterministic=False)
     for seed in range(trials):
         simulator = BedSimulator(model, 10_000 * number + seed)
-        requests = prediction_requests(answer, ValidationConfig(), simulator)
+        requests = [composite_request(answer, sizes), hypercube_request(answer, sizes, None, simulator)]
         test1 = check_predictions(answer, ALPHA, requests, simulator.run_all(requests))
         runs = simulator.runs
         tests = extremes.check(ALPHA, simulator.run_all(extremes.requests()))

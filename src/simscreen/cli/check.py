@@ -12,8 +12,8 @@ from simscreen.screening.method import Method, Scenario
 from simscreen.screening.suitability import FAILED_RUNS, choose_method, feature_of_runs
 from simscreen.study.session import tolerates_failures
 from simscreen.study.study import Study
-from simscreen.validation.normality import DEFAULT_REPLICATIONS, level_zero, not_repeated
-from simscreen.validation.prediction import ccd_replications
+from simscreen.validation.designs import Sizes
+from simscreen.validation.normality import level_zero, not_repeated, planned_replications
 from simscreen.wording import counted, duration, listing, short
 
 _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
@@ -137,15 +137,10 @@ def _screening_runs(study: Definition, method: Method, important: int, noisy: bo
 
 
 def _other_runs(study: Definition, important: int) -> int:
-    config, points = study.config, len(central_composite(np.zeros(important, dtype=bool)))
-    checks, audit = config.validation.lhs_points + 2 * len(study.responses) + 1, 100 * config.validation.audit
-    if study.deterministic:
-        return 2 + points + checks + audit
-    normality = DEFAULT_REPLICATIONS * (not config.model.manual)
-    normality = normality if config.normality.replications is None else config.normality.replications
-    return (
-        normality
-        + points * ccd_replications(points, config.validation)
-        + checks * config.validation.replications
-        + audit
-    )
+    config = study.config
+    sizes = Sizes(config.validation, study.edition, study.deterministic)
+    points = len(central_composite(np.zeros(important, dtype=bool)))
+    checks = sizes.lhs_points + 2 * len(study.responses) + 1
+    audit = 100 * config.validation.audit
+    normality = 2 if study.deterministic else planned_replications(config.normality, study.edition.designs == "lean")
+    return normality + points * sizes.ccd_replications(points) + checks * sizes.replications + audit

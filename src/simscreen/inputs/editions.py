@@ -17,6 +17,8 @@ class Edition:
     """Whether thresholds that are left out are shares of the variance, rather than a pilot's proposal."""
     validates_at_inner_points: bool
     """Whether the verdict rests on the held model and an audit for total influence, rather than on runs at corners."""
+    designs: Literal["full", "lean"]
+    """The default of `validation.designs`. A lean edition also checks normality on fewer runs."""
     on_reject: Literal["warn", "repair"]
     """The default of `validation.on_reject`."""
     doubts_failure_codes: bool = False
@@ -32,6 +34,7 @@ FIRST = Edition(
     method_without_signs="sparse",
     shares_by_default=False,
     validates_at_inner_points=False,
+    designs="full",
     on_reject="warn",
     reads_plain_tables=True,
 )
@@ -40,6 +43,7 @@ LATEST = Edition(
     method_without_signs="total",
     shares_by_default=True,
     validates_at_inner_points=True,
+    designs="lean",
     on_reject="repair",
     doubts_failure_codes=True,
     limits_runs_after_code=True,

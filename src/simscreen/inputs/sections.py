@@ -171,7 +171,7 @@ class NormalityConfig(Section):
     """The check of the simulator's noise."""
 
     replications: Annotated[int, Field(ge=0, le=5_000)] | None = None
-    """Runs at one point; 0 skips the check. Default: 100, and 0 for a manual model."""
+    """Runs at one point; 0 skips the check. Default: 20; 100 in edition 1; 0 for a manual model."""
     alpha: ErrorRate = 0.05
     """Chance of a false warning, over all responses."""
 
@@ -188,12 +188,14 @@ class ValidationConfig(Section):
 
     alpha: ErrorRate = 0.05
     """Chance that a test rejects a right answer."""
-    replications: Replications = 10
-    """Replications of each check point."""
+    designs: Literal["lean", "full"] | None = None
+    """`full` runs the papers' designs, and `lean` far smaller ones. Default: `lean`; in edition 1, `full`."""
+    replications: Replications | None = None
+    """Replications of each check point. Default: 3, or as the noise requires; 10 in full designs."""
     ccd_replications: Replications | None = None
-    """Replications of the composite design. Default: 10, falling to 4 as the design grows."""
-    lhs_points: Annotated[int, Field(ge=2, le=10_000)] = 10
-    """Space-filling points at which predictions are checked."""
+    """Replications of the composite design. Default: 1; in full designs 10, falling to 4 as the design grows."""
+    lhs_points: Annotated[int, Field(ge=2, le=10_000)] | None = None
+    """Space-filling points at which test 1 checks. Default: those of the held model; 10 in full designs."""
     audit: bool = True
     """Whether to search the dropped factors again, without using signs."""
     on_reject: Literal["repair", "warn", "stop"] | None = None

@@ -1,6 +1,6 @@
 """Everything that follows screening: metamodels, Sobol indices and the optimum."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -31,13 +31,13 @@ def postscreen(
     responses: Mapping[str, ResponseConfig],
     options: PostscreenConfig,
     simulator: Simulator,
-    requests: Sequence[Request] = (),
+    requests: Mapping[str, Request] | None = None,
 ) -> Postscreen:
     """Fit metamodels to validation's runs, and take from them the Sobol indices and the best settings.
 
     `requests` are those behind `designs`, and are needed where a response is a series.
     """
-    training = Training(answer, designs, requests, simulator)
+    training = Training(answer, designs, requests or {}, simulator)
     training.replace_failed_points()
     fits, series_fits = _fit_until_good(training, options)
     factors = training.factors

@@ -1,6 +1,6 @@
 """The runs that the metamodels learn from: validation's, and further ones where those are not enough."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,9 @@ class Training:
     `requests` are those behind validation's two designs. They are needed only to read a series in full.
     """
 
-    def __init__(self, answer: Answer, validated: Designs, requests: Sequence[Request], simulator: Simulator) -> None:
+    def __init__(
+        self, answer: Answer, validated: Designs, requests: Mapping[str, Request], simulator: Simulator
+    ) -> None:
         self.answer = answer
         self.simulator = simulator
         self.factors = answer.factors.take(answer.modelled)
@@ -34,10 +36,9 @@ class Training:
         self.replications = 1 if simulator.deterministic else _EXTRA_REPLICATIONS
         self.added = 0
         offset = np.nan_to_num(validated.centre_offset)
-        ccd_request, lhs_request = requests or (None, None)
         self.designs = [
-            Design(validated.ccd.points, validated.ccd.outputs, False, ccd_request),
-            Design(validated.lhs.points, validated.lhs.outputs + offset, True, lhs_request, offset),
+            Design(validated.ccd.points, validated.ccd.outputs, False, requests.get("ccd")),
+            Design(validated.lhs.points, validated.lhs.outputs + offset, True, requests.get("lhs"), offset),
         ]
         self._sequence = qmc.Halton(max(len(self.factors), 1), rng=simulator.generator(Stream.EXTRA))
 

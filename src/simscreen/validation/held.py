@@ -116,22 +116,34 @@ def held_points(answer: Answer, points: np.ndarray) -> np.ndarray:
     return np.where(answer.held_mask, answer.factors.held, points)
 
 
-def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns:
-    """The free ends form a Latin hypercube, so each factor is tried in every part of its range.
-
-    Under noise, seeds are added until each response's question is settled, or `most_runs` are spent.
-    """
-    count = WILKS_PAIRS if simulator.deterministic else _NOISY_PAIRS
-    uniform = latin_hypercube(count, len(answer.factors), simulator.generator(Stream.HELD))
-    points = answer.factors.from_uniform(uniform)
+def first_size(answer: Answer, deterministic: bool) -> tuple[int, int]:
+    """The pairs, and the seeds that they start with."""
+    if deterministic:
+        return WILKS_PAIRS, 1
     # The first seeds of a response that records rare events are often all equal.
-    seeds = 1 if simulator.deterministic else _FIRST_SEEDS * answer.findings.seeds_averaged
+    return _NOISY_PAIRS, _FIRST_SEEDS * answer.findings.seeds_averaged
+
+
+def pair_requests(answer: Answer, simulator: Simulator, count: int, seeds: int) -> tuple[Request, Request]:
+    """The free and the held ends of the first `count` pairs. Only the two ends of one pair share their seeds.
+
+    All free ends together form a Latin hypercube, so each factor is tried in every part of its range.
+    """
+    all_pairs, _ = first_size(answer, simulator.deterministic)
+    uniform = latin_hypercube(all_pairs, len(answer.factors), simulator.generator(Stream.HELD))
+    points = answer.factors.from_uniform(uniform[:count])
+    replications = _MOST_SEEDS * np.arange(count)[:, None] + np.arange(seeds)
+    return Request(points, replications, Stream.HELD), Request(held_points(answer, points), replications, Stream.HELD)
+
+
+def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns:
+    """Under noise, seeds are added until each response's question is settled, or `most_runs` are spent."""
+    count, seeds = first_size(answer, simulator.deterministic)
     most_seeds = min(max(most_runs // (2 * count), seeds), _MOST_SEEDS)
     while True:
-        replications = _MOST_SEEDS * np.arange(count)[:, None] + np.arange(seeds)
-        free = Request(points, replications, Stream.HELD, view=View.CHANNELS)
-        held = replace(free, points=held_points(answer, points))
-        runs = HeldRuns(free, held, _by_response(answer, simulator, *simulator.run_all([free, held])))
+        ends = pair_requests(answer, simulator, count, seeds)
+        outputs = simulator.run_all([replace(end, view=View.CHANNELS) for end in ends])
+        runs = HeldRuns(*ends, _by_response(answer, simulator, *outputs))
         if seeds >= most_seeds or not any(pairs.are_drowned_in_noise for pairs in runs.by_response):
             return runs
         seeds = min(math.ceil(1.4 * seeds), most_seeds)

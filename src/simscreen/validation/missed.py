@@ -76,11 +76,10 @@ def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, si
     skipped = why_no_audit(answer, options)
     if not edition.validates_at_inner_points:
         return Check(answer, skipped or Audit(answer, options.alpha, simulator).run())
-    if not answer.held_mask.any():
-        assert skipped
-        return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses})
     allowance = _allowance(answer)
-    pairs = run_pairs(answer, simulator, allowance)
+    pairs = run_pairs(answer, simulator, allowance)  # also with nothing to hold, as fresh points for the metamodels
+    if skipped and not answer.held_mask.any():
+        return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses}, pairs)
     if skipped:
         return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)
     if any(response.show_a_loss for response in pairs.by_response):

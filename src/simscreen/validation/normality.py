@@ -13,9 +13,16 @@ from simscreen.stats.student import standard_deviation
 from simscreen.validation.results import Normality, ShapiroWilk
 from simscreen.wording import listing
 
-DEFAULT_REPLICATIONS = 100
+_FULL_REPLICATIONS = 100
+_LEAN_REPLICATIONS = 20
 _FEWEST_VALUES = 3
 _FIRST_LOOK = 16  # a model that ignores its seed should not be run a hundred times
+
+
+def planned_replications(options: NormalityConfig, lean: bool) -> int:
+    if options.replications is not None:
+        return options.replications
+    return _LEAN_REPLICATIONS if lean else _FULL_REPLICATIONS
 
 
 def level_zero(factors: Factors, replications: int) -> Request:
@@ -24,7 +31,7 @@ def level_zero(factors: Factors, replications: int) -> Request:
 
 
 def check_normality(
-    factors: Factors, responses: Sequence[str], options: NormalityConfig, simulator: Simulator
+    factors: Factors, responses: Sequence[str], options: NormalityConfig, simulator: Simulator, *, lean: bool = False
 ) -> Normality:
     """Replicate one point, and test each response's outputs for normality.
 
@@ -35,7 +42,7 @@ def check_normality(
     ----------
     Shi and Kleijnen (2017), section 2.
     """
-    replications = DEFAULT_REPLICATIONS if options.replications is None else options.replications
+    replications = planned_replications(options, lean)
 
     if replications == 0:
         return Normality(skipped=True, reason="It was not asked for.", runs=simulator.runs)

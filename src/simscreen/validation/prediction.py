@@ -1,20 +1,18 @@
 """Test 1 of Shi and Kleijnen: does a quadratic in the important factors predict runs that vary all factors?"""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from simscreen.designs.pydoe import latin_hypercube
-from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
-from simscreen.screening.findings import ROUNDING, Status
-from simscreen.simulation.seam import Request, Simulator, Stream, replicated
+from simscreen.screening.findings import ROUNDING
+from simscreen.simulation.seam import Request
 from simscreen.stats.basis import Basis
-from simscreen.stats.optimal_design import composite_for
 from simscreen.stats.polynomial import explained_share, held_out_residuals
-from simscreen.stats.student import mean_and_error
+from simscreen.stats.student import mean_and_error, standard_deviation
 from simscreen.validation.results import (
     CheckPoint,
     Comparison,
@@ -25,36 +23,6 @@ from simscreen.validation.results import (
     WrongSign,
 )
 from simscreen.validation.studentised import exceeds
-
-_CCD_RUNS = 800
-_FEWEST_REPLICATIONS = 4
-_MOST_REPLICATIONS = 10
-
-
-def ccd_replications(points: int, options: ValidationConfig) -> int:
-    """Unless the user says otherwise, a larger composite design is replicated less."""
-    return options.ccd_replications or min(max(_CCD_RUNS // points, _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
-
-
-def prediction_requests(answer: Answer, options: ValidationConfig, simulator: Simulator) -> list[Request]:
-    """A central composite design (CCD) to fit the quadratic, then a Latin hypercube sample (LHS) to check it.
-
-    The CCD varies the important factors alone. The LHS varies the dropped ones too.
-    """
-    factors = answer.factors
-    composite = composite_for(factors.take(answer.modelled))
-    ccd = factors.snap(answer.at_centre(answer.modelled, composite))
-    coded = latin_hypercube(options.lhs_points, len(factors), simulator.generator(Stream.LHS))
-    lhs = factors.from_uniform((coded + 1) / 2) if factors.needs_inner_points() else factors.snap(coded)
-    undecided = answer.having(Status.UNDECIDED)
-    lhs[:, undecided] = factors.held[undecided]
-    lhs = factors.snap(lhs) if factors.mixtures else lhs
-    if simulator.deterministic:
-        return [replicated(ccd, 1, Stream.CCD), replicated(lhs, 1, Stream.LHS)]
-    return [
-        replicated(ccd, ccd_replications(len(ccd), options), Stream.CCD),
-        replicated(lhs, options.replications, Stream.LHS),
-    ]
 
 
 def prediction_error(
@@ -82,6 +50,9 @@ def check_predictions(
 
         error = sqrt(s^2(mean output) + s^2(mean prediction))
 
+    A CCD that was run once borrows the variance s^2 of one run from the replications of the LHS. Its prediction at x
+    then has the variance s^2 x' (X'X)^-1 x.
+
     Every point and response is tested at alpha / (points x responses), and one rejection rejects. The degrees of
     freedom are the smaller of the two numbers of replications, less 1.
 
@@ -96,9 +67,9 @@ def check_predictions(
     responses = {}
     fits = {}
     for r, name in enumerate(answer.responses):
-        fit = _QuadraticFit.of(ccd_matrix, ccd_outputs[:, :, r])
         finished = ~np.isnan(lhs_outputs[:, :, r]).any(axis=1)
-        if fit and finished.any():
+        fit = _QuadraticFit.of(ccd_matrix, ccd_outputs[:, :, r], lhs_outputs[finished, :, r])
+        if fit:
             fits[r] = fit
             responses[name] = _check_response(
                 fit, lhs_matrix[finished], lhs_outputs[finished, :, r], answer.delta1[r], tail, 1 + len(basis.variables)
@@ -115,19 +86,37 @@ def check_predictions(
 
 @dataclass(frozen=True)
 class _QuadraticFit:
-    """One response at the CCD's points that did not fail. `coefficients` is term x replication."""
+    """One response at the CCD's points that did not fail.
+
+    `weights` turns outputs into coefficients, as term x point. `borrowed` is the standard deviation of one run, for a
+    CCD that has no replications to show it.
+    """
 
     matrix: np.ndarray
     outputs: np.ndarray
-    coefficients: np.ndarray
+    weights: np.ndarray
+    borrowed: float | None
+    degrees: int
 
     @classmethod
-    def of(cls, matrix: np.ndarray, outputs: np.ndarray) -> Self | None:
+    def of(cls, matrix: np.ndarray, outputs: np.ndarray, lhs_outputs: np.ndarray) -> Self | None:
         """None if the points that failed leave a term undetermined."""
         finished = ~np.isnan(outputs).any(axis=1)
-        if not finished.all() and (not finished.any() or np.linalg.matrix_rank(matrix[finished]) < matrix.shape[1]):
+        if not finished.any() or not len(lhs_outputs):
             return None
-        return cls(matrix[finished], outputs[finished], np.linalg.pinv(matrix[finished]) @ outputs[finished])
+        if not finished.all() and np.linalg.matrix_rank(matrix[finished]) < matrix.shape[1]:
+            return None
+        borrowed = None
+        degrees = outputs.shape[1] - 1
+        if not degrees and lhs_outputs.shape[1] > 1:
+            borrowed = math.hypot(*standard_deviation(lhs_outputs, axis=1)) / math.sqrt(len(lhs_outputs))
+            degrees = lhs_outputs.size - len(lhs_outputs)
+        return cls(matrix[finished], outputs[finished], np.linalg.pinv(matrix[finished]), borrowed, degrees)
+
+    def estimate(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted value of each row of a model matrix, and its standard error."""
+        mean, error = mean_and_error(rows @ (self.weights @ self.outputs), axis=1)
+        return mean, error if self.borrowed is None else self.borrowed * np.linalg.norm(rows @ self.weights, axis=1)
 
     @property
     def rounding(self) -> float:
@@ -138,9 +127,12 @@ def _check_response(
     fit: _QuadraticFit, matrix: np.ndarray, outputs: np.ndarray, delta1: float, tail: float, first_order_terms: int
 ) -> ResponsePredictions:
     """`matrix` and `outputs` are those of the LHS."""
-    predicted, predicted_error = mean_and_error(matrix @ fit.coefficients, axis=1)
+    predicted, predicted_error = fit.estimate(matrix)
     simulated, simulated_error = mean_and_error(outputs, axis=1)
-    degrees = min(fit.outputs.shape[1], outputs.shape[1]) - 1
+    degrees = min(fit.degrees, outputs.shape[1] - 1)
+    if fit.borrowed is not None:
+        simulated_error = np.full(len(outputs), fit.borrowed / math.sqrt(outputs.shape[1]))
+        degrees = fit.degrees
     tests = [
         prediction_error(difference, error, delta1, tail, degrees, fit.rounding)
         for difference, error in zip(simulated - predicted, np.hypot(predicted_error, simulated_error), strict=True)
@@ -193,12 +185,12 @@ def _check_signs(
     stated = [(i, r) for i, r in np.argwhere(signs).tolist() if i in term_of and r in fits]
     contradicted = []
     for i, r in stated:
-        effects = fits[r].coefficients[term_of[i]]
-        effect, error = map(float, mean_and_error(effects))
+        picks_term = np.eye(1, fits[r].matrix.shape[1], term_of[i])
+        effect, error = (float(value[0]) for value in fits[r].estimate(picks_term))
         opposed = -effect * signs[i, r]
         # Without noise, any size would be significant; below delta0 a sign does not matter.
         threshold = answer.delta0[r] if error <= fits[r].rounding else 0.0
-        test = exceeds(opposed, error, threshold, alpha / len(stated), len(effects) - 1, fits[r].rounding)
+        test = exceeds(opposed, error, threshold, alpha / len(stated), fits[r].degrees, fits[r].rounding)
         if test.rejected:
             wrong = WrongSign(
                 name=answer.factors.names[answer.modelled[i]],

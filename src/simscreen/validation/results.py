@@ -265,12 +265,14 @@ class SimulatedDesign:
 class Designs:
     """The runs of test 1, to which the metamodels are fitted.
 
-    Adding `centre_offset` to the outputs of `lhs` moves the dropped factors from their average to their centre.
+    Adding `centre_offset` to the outputs of `lhs` moves the dropped factors from their average to where they are held.
+    `held` has the held ends of the held model's pairs, which need no such move.
     """
 
     ccd: SimulatedDesign
     lhs: SimulatedDesign
     centre_offset: Array
+    held: SimulatedDesign | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

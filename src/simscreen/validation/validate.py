@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
@@ -13,10 +11,12 @@ from simscreen.screening.suitability import feature_of_design, feature_of_runs
 from simscreen.simulation.seam import Request, Simulator
 from simscreen.validation.advice import advise
 from simscreen.validation.audit import Audit
+from simscreen.validation.designs import Sizes, composite_request, hypercube_request, stored_design
 from simscreen.validation.extremes import Extremes
+from simscreen.validation.held import HeldRuns
 from simscreen.validation.missed import Check, check_and_repair, why_no_audit
-from simscreen.validation.prediction import check_predictions, prediction_requests
-from simscreen.validation.results import Designs, Evidence, Repair, SimulatedDesign, Suspect, Validation
+from simscreen.validation.prediction import check_predictions
+from simscreen.validation.results import Designs, Evidence, Repair, Suspect, Validation
 from simscreen.validation.verdict import judge
 
 
@@ -38,10 +38,11 @@ def validate(
     if feature_of_design(screening, answer.factors) or feature_of_runs(simulator, answer.responses):
         # The corners cannot take it. No study of edition 1 that was stored has such a feature.
         edition = replace(edition, validates_at_inner_points=True, method_without_signs=answer.method)
+    sizes = Sizes(options, edition, simulator.deterministic)
     if not edition.validates_at_inner_points:
-        _run_first_batch(answer, options, simulator)
+        _run_first_batch(answer, sizes, simulator)
     first, last, added = check_and_repair(answer, options, edition, simulator)
-    evidence, designs = _run_three_tests(last, options, simulator)
+    evidence, designs = _run_three_tests(last, sizes, simulator)
     verdict, reasons = judge(answer, replace(evidence, audit=first.audit), first.held, repeats, edition)
     repair = None
     if added:
@@ -76,33 +77,31 @@ def _names(suspects: Iterable[Suspect]) -> list[str]:
     return list(dict.fromkeys(suspect.name for suspect in suspects))
 
 
-def _extremes_of(answer: Answer, options: ValidationConfig, simulator: Simulator) -> Extremes:
-    return Extremes(answer, 1 if simulator.deterministic else options.replications)
+def _test_requests(answer: Answer, pairs: HeldRuns | None, sizes: Sizes, simulator: Simulator) -> list[Request]:
+    """Test 1's two designs, and then those of tests 2 and 3."""
+    hypercube = hypercube_request(answer, sizes, pairs.free if pairs else None, simulator)
+    return [composite_request(answer, sizes), hypercube, *Extremes(answer, sizes.replications).requests()]
 
 
-def _run_first_batch(answer: Answer, options: ValidationConfig, simulator: Simulator) -> None:
+def _run_first_batch(answer: Answer, sizes: Sizes, simulator: Simulator) -> None:
     """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet."""
-    requests = [*prediction_requests(answer, options, simulator), *_extremes_of(answer, options, simulator).requests()]
-    if not why_no_audit(answer, options):
-        requests.append(Audit(answer, options.alpha, simulator).first_request())
+    requests = _test_requests(answer, None, sizes, simulator)
+    if not why_no_audit(answer, sizes.options):
+        requests.append(Audit(answer, sizes.options.alpha, simulator).first_request())
     simulator.run_all(requests)
 
 
-def _run_three_tests(check: Check, options: ValidationConfig, simulator: Simulator) -> tuple[Evidence, Designs]:
+def _run_three_tests(check: Check, sizes: Sizes, simulator: Simulator) -> tuple[Evidence, Designs]:
     answer = check.answer
-    test1_requests = prediction_requests(answer, options, simulator)
-    extremes = _extremes_of(answer, options, simulator)
-    outputs = simulator.run_all([*test1_requests, *extremes.requests()])
-    test1_outputs = outputs[: len(test1_requests)]
-    extremes_outputs = outputs[len(test1_requests) :]
-
-    test1 = check_predictions(answer, options.alpha, test1_requests, test1_outputs)
-    test2, test3 = extremes.check(options.alpha, extremes_outputs)
-    ccd, lhs = (_in_modelled_factors(answer, *design) for design in zip(test1_requests, test1_outputs, strict=True))
+    alpha = sizes.options.alpha
+    held = None
+    if check.pairs:
+        held = stored_design(answer, check.pairs.held, simulator.run(check.pairs.held))
+    requests = _test_requests(answer, check.pairs, sizes, simulator)
+    outputs = simulator.run_all(requests)
+    extremes = Extremes(answer, sizes.replications)
+    test1 = check_predictions(answer, alpha, requests[:2], outputs[:2])
+    test2, test3 = extremes.check(alpha, outputs[2:])
+    ccd, lhs = (stored_design(answer, *design) for design in zip(requests[:2], outputs[:2], strict=True))
     evidence = Evidence(test1=test1, test2=test2, test3=test3, audit=check.audit)
-    return evidence, Designs(ccd, lhs, extremes.centre_offset(extremes_outputs))
-
-
-def _in_modelled_factors(answer: Answer, request: Request, outputs: np.ndarray) -> SimulatedDesign:
-    # Sums round by the layout in memory, so it must be that of an array which was read from a file.
-    return SimulatedDesign(np.ascontiguousarray(request.points[:, answer.modelled]), np.ascontiguousarray(outputs))
+    return evidence, Designs(ccd, lhs, extremes.centre_offset(outputs[2:]), held)

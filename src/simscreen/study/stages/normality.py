@@ -13,7 +13,8 @@ def run(definition: Definition, simulator: Simulator) -> Normality:
     options = definition.config.normality
     if definition.config.model.manual and options.replications is None:
         options = options.model_copy(update={"replications": 0})
-    return check_normality(definition.factors, definition.responses, options, simulator)
+    lean = definition.edition.designs == "lean"
+    return check_normality(definition.factors, definition.responses, options, simulator, lean=lean)
 
 
 def write(result: Normality, place: Place) -> None:

@@ -27,10 +27,11 @@ class _SummaryFile:
 
 def run(definition: Definition, simulator: Simulator, answer: Answer, validation: Validation) -> Postscreen:
     from simscreen.metamodel.postscreen import postscreen
-    from simscreen.validation.prediction import prediction_requests
+    from simscreen.validation.designs import Sizes, requests_behind
 
     config = definition.config
-    requests = prediction_requests(answer, config.validation, simulator) if simulator.series_lengths else []
+    sizes = Sizes(config.validation, definition.edition, simulator.deterministic)
+    requests = requests_behind(validation.designs, answer, sizes, simulator) if simulator.series_lengths else {}
     return postscreen(answer, validation.designs, config.responses, config.postscreen, simulator, requests)
 
 

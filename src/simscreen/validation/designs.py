@@ -1,0 +1,108 @@
+"""Which runs the three tests get: the paper's full designs, or lean ones that use the runs already made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simscreen.designs.composite import central_composite
+from simscreen.designs.pydoe import latin_hypercube
+from simscreen.inputs.editions import Edition
+from simscreen.inputs.factors import Factors
+from simscreen.inputs.sections import ValidationConfig
+from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Status
+from simscreen.simulation.seam import Request, Simulator, Stream, replicated
+from simscreen.stats.basis import Basis
+from simscreen.stats.optimal_design import composite_for, small_composite
+from simscreen.validation.held import pair_requests
+from simscreen.validation.results import Designs, SimulatedDesign
+
+_FULL_REPLICATIONS = 10
+_FULL_LHS_POINTS = 10
+_FULL_CCD_RUNS = 800
+_FEWEST_CCD_REPLICATIONS = 4
+_LEAN_REPLICATIONS = 3
+_LEAN_CCD_FACTORS = 4  # beyond these, the composite design has far more points than the quadratic has terms
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How large the designs are. A key that the user gives holds under either kind."""
+
+    options: ValidationConfig
+    edition: Edition
+    deterministic: bool
+
+    @property
+    def is_lean(self) -> bool:
+        return (self.options.designs or self.edition.designs) == "lean"
+
+    @property
+    def replications(self) -> int:
+        if self.deterministic:
+            return 1
+        return self.options.replications or (_LEAN_REPLICATIONS if self.is_lean else _FULL_REPLICATIONS)
+
+    @property
+    def lhs_points(self) -> int:
+        return self.options.lhs_points or _FULL_LHS_POINTS
+
+    @property
+    def shares_held_pairs(self) -> bool:
+        """Whether the free ends of the held model's pairs serve as test 1's Latin hypercube."""
+        return self.is_lean and not (self.options.lhs_points or self.options.replications)
+
+    def ccd_replications(self, points: int) -> int:
+        """A lean design is run once, and borrows its noise from the Latin hypercube. A larger full one gets fewer."""
+        if self.deterministic:
+            return 1
+        full = min(max(_FULL_CCD_RUNS // points, _FEWEST_CCD_REPLICATIONS), _FULL_REPLICATIONS)
+        return self.options.ccd_replications or (1 if self.is_lean else full)
+
+    def composite(self, factors: Factors) -> np.ndarray:
+        if not self.is_lean:
+            return composite_for(factors)
+        if len(factors) <= _LEAN_CCD_FACTORS and Basis(factors).is_plain:
+            return central_composite(factors.two_level)
+        return small_composite(factors)
+
+
+def composite_request(answer: Answer, sizes: Sizes) -> Request:
+    """The important factors vary, and the others are held."""
+    factors = answer.factors
+    points = factors.snap(answer.at_centre(answer.modelled, sizes.composite(factors.take(answer.modelled))))
+    replications = sizes.ccd_replications(len(points))
+    if replications > 1:
+        return replicated(points, replications, Stream.CCD)
+    # Under one shared seed, no residual would show the noise that the points have in common.
+    return Request(points, np.arange(len(points))[:, None], Stream.CCD)
+
+
+def hypercube_request(answer: Answer, sizes: Sizes, free_ends: Request | None, simulator: Simulator) -> Request:
+    """The dropped factors vary too."""
+    if free_ends and sizes.shares_held_pairs:
+        return free_ends
+    factors = answer.factors
+    coded = latin_hypercube(sizes.lhs_points, len(factors), simulator.generator(Stream.LHS))
+    points = factors.from_uniform((coded + 1) / 2) if factors.needs_inner_points() else factors.snap(coded)
+    undecided = answer.having(Status.UNDECIDED)
+    points[:, undecided] = factors.held[undecided]
+    return replicated(factors.snap(points) if factors.mixtures else points, sizes.replications, Stream.LHS)
+
+
+def stored_design(answer: Answer, request: Request, outputs: np.ndarray) -> SimulatedDesign:
+    # Sums round by the layout in memory, so it must be that of an array which was read from a file.
+    return SimulatedDesign(np.ascontiguousarray(request.points[:, answer.modelled]), np.ascontiguousarray(outputs))
+
+
+def requests_behind(designs: Designs, answer: Answer, sizes: Sizes, simulator: Simulator) -> dict[str, Request]:
+    """The runs of the designs that were run, by their field's name. A later stage can ask for them again at no cost."""
+    requests = {}
+    free = None
+    if designs.held:
+        pairs, seeds = designs.held.outputs.shape[:2]
+        free, requests["held"] = pair_requests(answer, simulator, pairs, seeds)
+    if len(designs.ccd.points):
+        requests["ccd"] = composite_request(answer, sizes)
+        requests["lhs"] = hypercube_request(answer, sizes, free, simulator)
+    return requests
