@@ -1,6 +1,7 @@
 """The two ways to get readings: from the start of a pair, and between the two points of an earlier reading."""
 
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,12 +15,14 @@ class Segment:
     """A reading that can be split. `moved_before` marks the units that were at their end values throughout.
 
     `depth` counts the splits that led to it. `traceable` marks the responses that have a value at both its points.
+    `detour` gives the parts of the next split, if a run failed when they were crossed in the other order.
     """
 
     reading: Reading
     moved_before: np.ndarray
     depth: int
     traceable: np.ndarray
+    detour: list[np.ndarray] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,10 @@ class Split:
     parent: Segment
     parts: list[np.ndarray]
 
+    @property
+    def is_last(self) -> bool:
+        return all(len(part) == 1 for part in self.parts)
+
     def _moved_before_parts(self) -> np.ndarray:
         moved = np.tile(self.parent.moved_before, (len(self.parts), 1))
         for place, part in enumerate(self.parts):
@@ -65,13 +72,21 @@ class Split:
         return experiment.probe(parent.pair, self._moved_before_parts()[1:], parent.seeds)
 
     def segments(self, experiment: Experiment, outputs: np.ndarray) -> list[Segment]:
+        """The parts on both sides of a failed run stay together, to be crossed once more in the reverse order."""
         parent = self.parent.reading
         path = [parent.before, *outputs, parent.after]
+        needed = self.parent.traceable[experiment.response_of_channel]
+        may_detour = not self.parent.detour
+        stops = [place for place, values in enumerate(path) if not (may_detour and np.isnan(values[:, needed]).any())]
+        moved_before = self._moved_before_parts()
         segments = []
-        for place, (part, moved) in enumerate(zip(self.parts, self._moved_before_parts(), strict=True)):
-            reading = read(experiment, parent.pair, part, path[place], path[place + 1], parent.weight, planned=False)
+        for first, last in itertools.pairwise(stops):
+            parts = self.parts[first:last]
+            units = np.concatenate(parts)
+            reading = read(experiment, parent.pair, units, path[first], path[last], parent.weight, planned=False)
             traceable = ~np.isnan(reading.square)
             # A failed run must not erase a large reading: the parts beside it keep their parent's.
             reading = replace(reading, square=np.where(traceable, reading.square, parent.square))
-            segments.append(Segment(reading, moved, self.parent.depth + 1, traceable))
+            detour = parts[::-1] if len(parts) > 1 else []
+            segments.append(Segment(reading, moved_before[first], self.parent.depth + 1, traceable, detour))
         return segments

@@ -38,6 +38,8 @@ class Witnesses:
         ]
         aim = standing.aim.min(axis=0)
         witnesses.sort(key=lambda segment: -float(coarse(np.nanmax(segment.reading.square / aim))))
+        # In a crowd most parts are witnesses again, so finer splits would cost too much.
+        more_parts = hurry // 2 if standing.crowded.any() else hurry
         tracing = any(segment.depth for segment in witnesses)
         waited = self._waiting
         self._waiting = []
@@ -50,11 +52,13 @@ class Witnesses:
                 self._waiting.append(segment)
             else:
                 begun.add(units)
-                splits.append(_split(segment, found, loads, hurry))
+                splits.append(_split(segment, found, loads, more_parts))
         return splits
 
 
 def _split(segment: Segment, found: np.ndarray, loads: np.ndarray, more_parts: int) -> Split:
+    if segment.detour:
+        return Split(segment, segment.detour)
     units = segment.reading.units
     known = units[found[units]]
     others = units[~found[units]]
@@ -80,7 +84,9 @@ def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | flo
     if len(reading.units) == 1:
         return False
     size, above_noise = (_FOLLOWED, _FOLLOWED_ABOVE_NOISE) if segment.depth else (WITNESS, _ABOVE_NOISE)
-    noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds * (reading.weight or 1)
+    noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds
+    if reading.seeds > 2:  # the noise may be far larger here than elsewhere
+        noise = np.fmax(noise, reading.noise / reading.seeds)
     large = reading.square > np.maximum(
         np.minimum(size, faintest) * standing.aim[reading.units].min(axis=0), above_noise * noise
     )
