@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtr
 
+from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal, noise_ratio
 from simscreen.screening.total.sample import Point, Sample
@@ -12,6 +13,7 @@ _USUAL_MOST_POINTS, _MOST_POINTS = 24, 128
 # The confidence with which noise is called mild or heavy. To call heavy noise mild wastes thousands of runs.
 _SURELY_MILD, _SURELY_HEAVY, _LIKELY_HEAVY = 0.003, 0.98, 0.8
 _OTHER_DEGREES = 60
+_UNCANCELLED = 0.4  # of the noise: shared seeds that leave more are unlikely to prove useful
 _FEWEST_EVENTS = 5
 _FEWEST_EVENT_RUNS, _MOST_EVENT_RUNS = 64, 300
 
@@ -25,9 +27,13 @@ class Pilot:
         self._sample = sample
         self._goal = goal
 
-    def run(self) -> None:
+    def run(self, *, corners_follow: bool) -> None:
+        """If `corners_follow` heavy noise, their fit will measure it well, so a first sign of it is enough."""
         self._grow()
-        while not self._experiment.exhausted and (self._awaits_events() or self._unsure(_USUAL_MOST_POINTS)):
+        while not self._experiment.exhausted:
+            unsure = self._unsure(_USUAL_MOST_POINTS) and not (corners_follow and self._looks_heavy())
+            if not (unsure or self._awaits_events()):
+                return
             self._grow()
 
     def heavy(self, unexplained: np.ndarray | None = None) -> np.ndarray:
@@ -41,6 +47,11 @@ class Pilot:
 
     def _grow(self) -> None:
         self.points += self._sample.run(self._experiment.new_pairs(max(_PAIRS_A_BATCH, len(self.points) // 4)), 2)
+
+    def _looks_heavy(self) -> bool:
+        spread = self._sample.spread
+        independent = coarse(spread.paired_noise) > coarse(_UNCANCELLED * spread.noise)
+        return bool(((self._ratio(None)[0] > 1) & independent).all())
 
     def _ratio(self, unexplained: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The noise variance over delta1 squared, and its degrees of freedom."""

@@ -21,7 +21,9 @@ from simscreen.screening.total.search import PATIENCE, Search
 _SOME_NOISE, _PERHAPS_HEAVY = 0.005, 0.6
 # Rows of the regression per bit that it takes to name a unit: at first, and at most if the model is not straight.
 _FIRST_ROWS, _MOST_ROWS = 5, 10
-_GROWTH = 0.5
+_ROWS_PER_NOISE = 6  # noise makes pairs dear, so that more rows pay
+_GROWTH, _FAST_GROWTH = 0.5, 2
+_MUCH_NOISE, _FEW_ROWS = 0.4, 120
 _ROW_LIMIT, _VALUE_LIMIT = 20_000, 20_000_000
 
 
@@ -54,7 +56,7 @@ class Procedure:
         experiment = self.experiment
         if not experiment.simulator.deterministic:
             pilot = Pilot(experiment, self.sample, self.goal)
-            pilot.run()
+            pilot.run(corners_follow=self._may_use_corners)
             self._record("noise", self.status)
             if not experiment.exhausted and self._lines_can_help() and self._lines_settle_all(pilot):
                 return
@@ -82,6 +84,10 @@ class Procedure:
     def _noise_ratio(self) -> np.ndarray:
         return noise_ratio(self.goal, self.experiment, self.sample.spread)
 
+    @property
+    def _may_use_corners(self) -> bool:
+        return self.corner_method is not None and not self.thorough and not self.goal.as_share.any()
+
     def _lines_can_help(self) -> bool:
         """Where shared seeds cancel the noise, pairs are as cheap as without it."""
         noisy = self._noise_ratio > np.where(self.sample.spread.seeds_cancel_noise, 1, _SOME_NOISE)
@@ -106,7 +112,7 @@ class Procedure:
 
     def _at_corners(self) -> Lines | None:
         """Only where inner points are too dear, since a model that bends has other main effects at the corners."""
-        if self.corner_method is None or self.thorough or self.goal.as_share.any() or self.sample.has_ties.any():
+        if self.corner_method is None or not self._may_use_corners or self.sample.has_ties.any():
             return None
         if (self._noise_ratio < _PERHAPS_HEAVY).any():
             return None
@@ -125,10 +131,13 @@ class Procedure:
             undecided = (lines.status == Status.UNDECIDED).any(axis=0)
             only_noise_left = lines.unexplained < 2 * self.sample.spread.effective_noise
             worth_more = undecided & ((self._noise_ratio > 1) | only_noise_left)
-            most = min(_ROW_LIMIT, _VALUE_LIMIT / units) if worth_more.any() else _MOST_ROWS * bits
+            noise = self._noise_ratio.max()
+            most = _MOST_ROWS * bits * max(1, _ROWS_PER_NOISE * noise) if not worth_more.any() else _ROW_LIMIT
+            most = min(most, _ROW_LIMIT, _VALUE_LIMIT / units)
             if self.experiment.exhausted or not undecided.any() or regression.rows >= most:
                 return lines
-            rows = math.ceil(_GROWTH * regression.rows)
+            far_to_go = noise > _MUCH_NOISE and regression.rows < _FEW_ROWS
+            rows = math.ceil(regression.rows * (_FAST_GROWTH if far_to_go else _GROWTH))
 
     def _check(self, lines: Lines, pilot: Pilot) -> bool:
         suffice = lines_suffice(self.experiment, self.sample, self.goal, lines, self.relaxed, pilot.points)
