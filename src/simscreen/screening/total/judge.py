@@ -11,30 +11,35 @@ from simscreen.screening.total.experiment import BLOCK, Experiment
 from simscreen.screening.total.gamma_test import TAIL, GammaTest, bound, noise_doubt
 from simscreen.screening.total.limits import Goal, Limits, limits_of
 from simscreen.screening.total.readings import STRATIFIED, Readings, Table
-from simscreen.screening.total.sample import Spread
+from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
 from simscreen.screening.total.slopes import Slopes, fit_slopes
 
 WITNESS = 0.5  # of V1: a set with a larger reading is split
 LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
 LEAST_TO_KEEP = 4  # fresh readings
+_TO_MEASURE = 8  # fresh readings of a kept unit that is bent
+_BENT = 0.4  # of the total variance, left by a line
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 _CLOSE_RATIO = 0.3
 _KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
 _DROP_FACTOR = 2.2
-_QUIET_EVIDENCE, _SILENT_EVIDENCE = (
-    0.6,
-    0.76,
-)  # of a set below WITNESS and of one near zero, as parts of one unit's zero
+_WARY_DROP_FACTOR = 2.8  # for a unit that was once large by itself, without noise to explain that
+# Of a set below WITNESS and of one near zero, as parts of one unit's zero.
+_QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
 _SILENT = 0.02  # of V1
-_SUSPICIOUS = 0.6  # of V1
+_SUSPICIOUS = 0.45  # of V1
+_BEYOND_NOISE = 8  # times that of a reading
+_AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave gaps in the strata
 _LOW_NOISE = 0.1  # of V1
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _USUAL_KURTOSIS = 3.5
 _FOCUSED_TAIL = 4.0
 # Where many units are large and a few extreme points hold the variance, those points cannot show every unit at its
 # largest. No affordable test then holds both error rates, and this one leans towards keeping.
-_CROWD = 6  # units whose estimate is above V1
+CROWD = 6  # units whose estimate is above V1
 _CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
+_CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
+_SECOND_CHANCE = 1.0  # of evidence
 _EXACT = 0.003
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
 
@@ -78,8 +83,9 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     limits = limits_of(goal, experiment, spread)
     table = readings.table(spread)
     slopes = fit_slopes(readings, table, experiment.space.variance)
-    crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= _CROWD)
-    crowded &= spread.kurtosis > 2 * _USUAL_KURTOSIS
+    crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= CROWD)
+    crowded &= spread.kurtosis > HEAVY_KURTOSIS
+    crowded &= (table.unit_noise < limits.high).all(axis=0)  # under more noise, lower limits cost too much
     lowered = np.where(crowded, _CROWDED_LIMITS, 1)
     limits = Limits(lowered * limits.low, lowered * limits.high)
     high = limits.aim(known.relaxed)
@@ -89,8 +95,13 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     focused_tail = np.where(crowded & (len(crowded) == 1), _CROWDED_TAIL, _FOCUSED_TAIL)  # a shared focus helps less
     tail = np.where(table.weighted[..., None], focused_tail, plain_tail)
 
-    drop_gap = bound(goal.beta, _DROP_FACTOR) - _drop_evidence(table, low, high, tail)
-    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - _keep_evidence(table, low, high, tail)
+    wary = _under_suspicion(table, high, _BEYOND_NOISE * table.noise) & ~crowded
+    drop_bound = np.where(wary, bound(goal.beta, _WARY_DROP_FACTOR), bound(goal.beta, _DROP_FACTOR))
+    drop_gap = drop_bound - _drop_evidence(table, low, high, tail)
+    for_keeping = _keep_evidence(table, low, high, tail)
+    if crowded.any():
+        for_keeping = np.maximum(for_keeping, np.where(crowded, _witness_evidence(table, low, high, tail), -np.inf))
+    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - for_keeping
     steep, flat = _settled_by_slope(slopes, experiment.space.variance, limits, goal)
     keep_gap[steep] = 0
     drop_gap[flat] = 0
@@ -99,7 +110,9 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     # Three readings that lie on a line leave nothing to learn.
     least_to_keep = LEAST_TO_KEEP - (slopes.remainder + slopes.noise <= _EXACT * slopes.total)
     measured = slopes.readings >= least_to_keep
-    dropped = (count >= LEAST_TO_DROP) & (drop_gap <= 0) & ~(measured & (slopes.total > high))
+    has_gaps = (count < table.counts[:, None]).any(axis=0)
+    least_to_drop = LEAST_TO_DROP + np.maximum(_CROWDED_READINGS * crowded, _AFTER_FAILURES * has_gaps)
+    dropped = (count >= least_to_drop) & (drop_gap <= 0) & ~(measured & (slopes.total > high))
     kept = measured & (keep_gap <= 0) & (slopes.total > np.where(dropped, limits.middle, _CLEARLY * limits.low))
     status = np.select([kept | known.kept, dropped], [Status.IMPORTANT, Status.UNIMPORTANT], Status.UNDECIDED)
 
@@ -107,15 +120,23 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     noise = table.noise.min(axis=0)
     test = GammaTest(low, high, noise, focused_tail if table.weighted.any() else plain_tail)
     level = noise + np.where(slopes.readings > 1, slopes.total, low / 2)
-    to_drop = np.maximum(drop_gap / np.maximum(test.for_dropping(level), 1e-3), LEAST_TO_DROP - count)
+    to_drop = np.maximum(drop_gap / np.maximum(test.for_dropping(level), 1e-3), least_to_drop - count)
     to_keep = np.maximum(keep_gap / np.maximum(test.for_keeping(level), 1e-3), least_to_keep - slopes.readings)
     wanted = np.where(status == Status.UNDECIDED, np.maximum(np.minimum(to_drop, to_keep), 1), 0)
     wanted = np.where(known.kept, np.maximum(LEAST_TO_KEEP - slopes.readings, 0), wanted)
+    # Four readings of a bend or an interaction can decide it, but may miss its size tenfold.
+    bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~crowded
+    wanted = np.maximum(wanted, np.where(bent & (noise <= _LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
     return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, table, slopes)
 
 
 def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.asarray(noise + STRATIFIED * (square - noise))
+
+
+def _under_suspicion(table: Table, high: np.ndarray, allowance: np.ndarray | float = 0.0) -> np.ndarray:
+    """The units that have been large by themselves."""
+    return np.asarray((table.alone[..., None] & (table.square > _SUSPICIOUS * high + allowance)).any(axis=0))
 
 
 def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
@@ -135,11 +156,22 @@ def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     censored = test.information / 4 + np.where(
         table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE
     ) * test.log_ratio(0)
-    under_suspicion = (alone & (table.square > _SUSPICIOUS * high)).any(axis=0)
-    evidence = np.where(quiet, np.where(under_suspicion, np.minimum(evidence, censored), censored), evidence)
+    censored = np.where(_under_suspicion(table, high), np.minimum(evidence, censored), censored)
+    evidence = np.where(quiet, censored, evidence)
     # Under noise a split may lose the trail, and would then trade a large reading for a small one.
     evidence = np.where(noisy & ~table.planned[..., None], np.minimum(evidence, 0), evidence)
-    return np.asarray(np.nansum(evidence, axis=0))
+    evidence = np.nan_to_num(evidence)
+    return np.asarray(evidence.sum(axis=0) + _forgiven(np.where(noisy & ~alone, evidence, 0)))
+
+
+def _forgiven(evidence: np.ndarray) -> np.ndarray:
+    """What a unit gains if its noisy sets count only from pair 3, 5, 9, ... on, less a charge for that choice.
+
+    The first sets hold large units that are not yet known, and under noise no split clears the other members.
+    """
+    so_far = np.cumsum(evidence, axis=0)
+    restarts = 2 ** np.arange(1, int(np.log2(len(evidence))) + 1) - 1
+    return np.asarray(np.maximum(-so_far[restarts].min(axis=0, initial=0) - _SECOND_CHANCE, 0))
 
 
 def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
@@ -151,6 +183,12 @@ def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     evidence = np.zeros(high.shape)
     evidence[units] = np.nansum(test.for_keeping(square), axis=0)
     return evidence
+
+
+def _witness_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The sum over all pairs, with a set's reading as zero. The zeros pay for counting the reading that found it."""
+    square = np.where(table.alone[..., None], _unbiased(table.square, table.noise), 0 * table.square)
+    return np.asarray(np.nansum(GammaTest(low, high, table.noise, tail).for_keeping(square), axis=0))
 
 
 def _settled_by_slope(

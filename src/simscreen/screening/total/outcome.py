@@ -13,7 +13,7 @@ from simscreen.screening.total.sample import Spread
 from simscreen.screening.total.space import BACKGROUND
 from simscreen.wording import listing
 
-_TINY_REGION = 0.9  # of the sum of squares, in a twentieth of the points
+_TINY_REGION = 0.85  # of the sum of squares, in a twentieth of the points
 _POINTS_FOR_TAILS = 40
 
 
@@ -112,7 +112,7 @@ def _doubts(procedure: Procedure, responses: list[str]) -> Iterator[str]:
     goal = procedure.goal
     if names := _named(responses, _in_tiny_region(spread)):
         yield (
-            f"The variance of {listing(names)} sits in a tiny region: a twentieth of the random points hold over 90% "
+            f"The variance of {listing(names)} sits in a tiny region: a twentieth of the random points hold over 85% "
             "of it. The shares are rough, and alpha and power may not hold. Screen its logarithm, or narrow the ranges."
         )
     if names := _named(responses, ~goal.as_share & (ROUNDING * experiment.largest > (goal.high - goal.low) / 10)):

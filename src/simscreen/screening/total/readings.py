@@ -30,8 +30,8 @@ class Reading:
     step
         How far one ordered unit moved on the coded scale; else NaN.
     weight
-        The importance weight, if the pair's start was not drawn at random. `square` is multiplied by it, and `change`
-        and `step` by its square root. Weights have a mean of 1.
+        The importance weight, if the pair's start was not drawn at random. `square` and `noise` are multiplied by
+        it, and `change` and `step` by its square root. Weights have a mean of 1.
     planned
         Whether it was planned before its pair was run. One that a split led to was selected by the outputs.
     """
@@ -82,6 +82,7 @@ def read(
     if len(differences) > 1:
         noise = experiment.per_response(differences.var(axis=0, ddof=1)) / 2
         noise[noise <= experiment.rounding**2] = 0
+        noise *= root_weight**2
     return Reading(pair, units, before, after, square, noise, change, step, weight, planned)
 
 
@@ -101,6 +102,11 @@ class Table:
     weighted: np.ndarray
     unit_noise: np.ndarray
     noise_degrees: np.ndarray
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Each unit's number of readings."""
+        return np.asarray((self.reading >= 0).sum(axis=0))
 
     @cached_property
     def fresh(self) -> np.ndarray:

@@ -7,14 +7,14 @@ import numpy as np
 
 from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.experiment import Experiment, Probe
-from simscreen.screening.total.sample import Sample
+from simscreen.screening.total.sample import HEAVY_KURTOSIS, Sample
 
 _GOLDEN = 0.6180339887498949  # steps of this size spread any number of quantiles evenly
-_HEAVY_KURTOSIS = 5.0
 _FAR_OUT = 4.5  # standard deviations
 _MOST_NOISE = 0.25  # of the variance; beyond it an extreme output says little about its point
 _DENSITY_FLOOR = 0.3
 _EXTREME_POINTS = 5  # share the highest density, so that no one point starts most rounds
+_LONE_EXTREME = 0.13  # of the rounds, about, that one point may start if it holds all the variance
 _FLOOR_PER_NOISE = 30  # a large weight magnifies the noise, so the floor rises with its part of the variance
 
 
@@ -43,7 +43,8 @@ class Focus:
         noise = float((sample.spread.effective_noise[responses] / self._variance).max())
         self._floor = _DENSITY_FLOOR + min(_FLOOR_PER_NOISE * noise, 1.0)
         self._ceiling = np.inf
-        self._ceiling = np.sort(self._density(means))[-min(_EXTREME_POINTS, len(means))]
+        among_highest = np.sort(self._density(means))[-min(_EXTREME_POINTS, len(means))]
+        self._ceiling = max(among_highest, _LONE_EXTREME * _DENSITY_FLOOR * len(means))
         self._densities = coarse(self._density(means))
 
     def _density(self, means: np.ndarray) -> np.ndarray:
@@ -114,7 +115,7 @@ class Rounds:
     def heavy_tailed(self) -> np.ndarray:
         """The responses whose variance comes mostly from a few extreme points, or that have a focus already."""
         spread = self._sample.spread
-        heavy = ((coarse(spread.kurtosis) > _HEAVY_KURTOSIS) | (coarse(spread.farthest) > _FAR_OUT)) & (
+        heavy = ((coarse(spread.kurtosis) > HEAVY_KURTOSIS) | (coarse(spread.farthest) > _FAR_OUT)) & (
             spread.noise < _MOST_NOISE * spread.variance
         )
         return np.asarray(heavy | self.focus.responses if self.focus else heavy)

@@ -8,6 +8,7 @@ from scipy.special import fdtr
 from simscreen.screening.total.arrays import count_known, mean_of_known
 from simscreen.screening.total.experiment import Experiment, Probe
 
+HEAVY_KURTOSIS = 5.0  # a normal response has 3
 _CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
 _BY_CHANCE = 0.003  # and if independent noise would look so with less than this probability
 

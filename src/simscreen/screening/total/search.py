@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, mean_of_known, one_by_one, shuffled
 from simscreen.screening.total.experiment import MOST_SEEDS, Experiment, Probe
-from simscreen.screening.total.judge import Known, Standing, judge
+from simscreen.screening.total.judge import LEAST_TO_DROP, LEAST_TO_KEEP, Known, Standing, judge
 from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.loads import unit_loads
 from simscreen.screening.total.moves import Segment, Split, Star
@@ -20,7 +20,7 @@ from simscreen.screening.total.witnesses import FAINT, Witnesses
 
 MOST_ROUNDS = 400
 PATIENCE = 13  # batches, after which runs are traded for fewer batches
-_MOST_HURRY = 5
+_GREAT_HURRY, _MOST_HURRY = 3, 5
 _FIRST_SETS = 6
 _CLEAR_OF_NOISE = 6
 _LEAST_ROUNDS_A_BATCH = 3
@@ -28,6 +28,8 @@ _LEAST_ROUNDS_A_BATCH = 3
 _SET_LOAD, _LONE_LOAD, _CAUSE_LOAD = 0.4, 0.24, 0.1
 # Of V1: the noise in a reading at which a run tells most, and the noise that needs no second seed.
 _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
+_MOST_NOISE = 1.5  # times that of the sample
+_NOISY = 0.1  # of V1, in a reading
 _FIRST_POINTS = 8
 
 
@@ -80,7 +82,8 @@ class Search:
         if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < LEAST_FOR_FOCUS:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
-        return [*splits, *self._stars(standing, loads, with_sets=not splits)], points
+        nearly_explained = self._hurry >= _GREAT_HURRY and all(split.is_last for split in splits)
+        return [*splits, *self._stars(standing, loads, with_sets=not splits or nearly_explained)], points
 
     def _first_star(self) -> Star:
         others = shuffled(np.flatnonzero(~self._isolated), self._experiment.rng)
@@ -91,7 +94,7 @@ class Search:
     def _stars(self, standing: Standing, loads: np.ndarray, *, with_sets: bool) -> list[Star]:
         if self.rounds.update_focus():
             self._next_round[:] = len(self.rounds)
-        noise = float(coarse((standing.table.unit_noise / standing.aim).mean(axis=0).max())) / self._seeds(0)
+        noise = float(coarse(np.median(standing.table.unit_noise / standing.aim, axis=0).max())) / self._seeds(0)
         alone = self._isolated & (loads > _LONE_LOAD * (1 + noise))
         alone |= (standing.status == Status.IMPORTANT).any(axis=1)
         # A faint witness says little of its cause's size, so read that alone before it joins a set.
@@ -100,6 +103,8 @@ class Search:
         if with_sets:
             self._loads_before_sets = loads
             in_sets = ~alone & (count > 0)
+            if noise > _NOISY:  # the loads are rough, so look again before the readings have more than doubled
+                count[in_sets] = np.minimum(count, np.maximum(standing.table.counts, LEAST_TO_KEEP))[in_sets]
             # No unit skips a round, which would spoil its strata. One that is ahead waits for the others.
             horizon = np.median(self._next_round[in_sets]) + count[in_sets].max() if in_sets.any() else 0
             count[in_sets] = np.clip(int(horizon) - self._next_round, 0, count)[in_sets]
@@ -112,16 +117,17 @@ class Search:
         stars = []
         for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
             due = (first <= index) & (index < last)
-            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD * (1 + 2 * noise))
+            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD / (1 + min(noise, 1)))
             if parts := [*one_by_one(np.flatnonzero(due & alone)), *sets]:
                 stars.append(Star(self.rounds[index], self._seeds(index), parts))
         return stars
 
     def _rounds_wanted(self, standing: Standing, alone: np.ndarray) -> np.ndarray:
         """What each unit is likely to need, but in steps that grow with what it has had."""
-        so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, (standing.table.reading >= 0).sum(axis=0))
+        so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, standing.table.counts)
         step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(self._hurry / 3))
-        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + self._hurry // 2 / 2)).astype(int)
+        guessed = standing.table.counts >= LEAST_TO_DROP  # until then, the least number is usually enough
+        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + guessed * (self._hurry // 2 / 2))).astype(int)
         return np.asarray(np.minimum(wanted, step))
 
     def _sets(self, units: np.ndarray, loads: np.ndarray, capacity: float) -> list[np.ndarray]:
@@ -140,6 +146,8 @@ class Search:
         noise = spread.effective_noise
         if self.standing:
             noise = mean_of_known(self.standing.table.unit_noise, self.standing.wanted > 0)
+            # One wild run at the start of a round inflates the noise of all its readings.
+            noise = np.where(spread.noise > 0, np.minimum(noise, _MOST_NOISE * spread.noise), noise)
         ratio = float(coarse((noise / aim).max()))
         if ratio < _NEGLIGIBLE_NOISE and not self._sample.has_ties.any():
             return 2 if round_index % 4 == 1 else 1
