@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
+from scipy.special import gammaincinv, ndtri, stdtrit
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import count_known, mean_of_known
 from simscreen.screening.total.limits import limits_of
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
+from simscreen.screening.total.refine import from_surface, of_series, variance_of_mean
 
 STRAIGHT = 0.1  # of the total variance: what a line may leave, for a unit to be called straight
 _SHAPE = 0.4  # of the gamma distribution of one reading; a normal D has 0.5
+_HEAVY_SHAPE = 0.15  # the same, where the response has heavy tails
+_OWN_WEIGHT, _OWN_WEIGHT_IF_STRAIGHT = 0.2, 0.4
+_EXACT = 0.003  # of the total variance, left by a line
+_ROOM = 1.4  # times a surface's estimate, which an interval reaches on each side
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,14 @@ class Interval:
 
     def times(self, factor: np.ndarray) -> "Interval":
         return Interval(self.value * factor, self.low * factor, self.high * factor)
+
+    def at_most(self, limit: float) -> "Interval":
+        return Interval(*(np.minimum(part, limit) for part in (self.value, self.low, self.high)))
+
+    def moved_to(self, value: np.ndarray, room: np.ndarray | float) -> "Interval":
+        """With a better value where that is not NaN, and bounds that are at least `room` times away from it."""
+        moved = Interval(value, np.minimum(self.low, value / room), np.maximum(self.high, value * room))
+        return self.where(np.isnan(value), moved)
 
     def where(self, mask: np.ndarray, other: "Interval") -> "Interval":
         """This interval where the mask is set, and the other elsewhere."""
@@ -56,6 +69,7 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
 
     if procedure.search and procedure.search.standing:
         total, straight = _from_readings(procedure, along_line, tail)
+        total = total.moved_to(of_series(procedure), _ROOM)
     else:
         # Only the check bounds what the lines leave; without it, nothing does.
         checked = (procedure.status != Status.UNDECIDED).all()
@@ -67,12 +81,34 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
         total.value, np.where(np.isfinite(high), total.low, np.nan), np.where(np.isfinite(high), high, np.nan)
     )
 
-    influence = Interval(*(np.sqrt(part / variance) for part in (total.value, total.low, total.high)))
-    # No slope exceeds the influence.
-    unsigned = Interval(np.where(influence.high == 0, 0.0, np.nan), -influence.high, influence.high)
+    steepest = np.sqrt(total.high / variance)  # no slope exceeds the influence
+    unsigned = Interval(np.where(steepest == 0, 0.0, np.nan), -steepest, steepest)
     effect = Interval(slope, slope - margin, slope + margin).where(np.isfinite(margin), unsigned)
-    share = _share(total, procedure, tail)
+    has_line = straight & (procedure.status == Status.IMPORTANT) & np.isfinite(margin)
+    whole, error = variance_of_mean(
+        procedure, np.where(has_line, slope, 0), np.where(has_line, margin / -ndtri(tail), 0)
+    )
+    share = _share(total, whole, error, procedure.sample.spread.points, tail)
+    if procedure.search and procedure.search.standing:
+        total, share = _refined(procedure, total, share, straight)
+    influence = Interval(*(np.sqrt(part / variance) for part in (total.value, total.low, total.high)))
     return Sizes(effect.times(experiment.scale), influence.times(experiment.scale), share, straight)
+
+
+def _refined(procedure: Procedure, total: Interval, share: Interval, straight: np.ndarray) -> tuple[Interval, Interval]:
+    """Take the estimates from a surface, for each response on which a kept unit is not straight."""
+    assert procedure.search and procedure.search.standing
+    totals = np.full(straight.shape, np.nan)
+    whole = np.full(procedure.experiment.responses, np.nan)
+    for response in np.flatnonzero(((procedure.status == Status.IMPORTANT) & ~straight).any(axis=0)):
+        if fit := from_surface(procedure, int(response), total.value[:, response]):
+            totals[:, response], whole[response] = fit
+    # On few points a surface can give one unit's changes to another, so the unit's own readings keep a say.
+    exact = procedure.search.standing.slopes.remainder <= _EXACT * total.value
+    own_weight = np.select([straight & exact, straight], [1, _OWN_WEIGHT_IF_STRAIGHT], _OWN_WEIGHT)
+    totals = (1 - own_weight) * totals + own_weight * total.value
+    shares = np.where(np.isnan(totals), total.value, totals) / whole
+    return total.moved_to(totals, np.where(straight, 1, _ROOM)), share.moved_to(shares, _ROOM).at_most(1)
 
 
 def _best_slope(procedure: Procedure, tail: float) -> tuple[np.ndarray, np.ndarray]:
@@ -101,15 +137,15 @@ def _from_readings(procedure: Procedure, along_line: Interval, tail: float) -> t
 
     noise = mean_of_known(np.where(np.isnan(table.square), np.nan, table.noise))
     mean = np.maximum(STRATIFIED * (mean_of_known(table.square) - noise), 0)
-    of_sets = _gamma_interval(mean, noise, count_known(table.square), tail)
-    read_alone = (table.alone[..., None] & ~np.isnan(table.square)).any(axis=0)
-    rough = np.where(read_alone | (of_sets.high == 0), mean, along_line.value)
+    shape = np.where(procedure.search.rounds.heavy_tailed, _HEAVY_SHAPE, _SHAPE)
+    of_sets = _gamma_interval(mean, noise, shape * count_known(table.square), tail)
+    rough = np.where(of_sets.high == 0, 0, _rough_total(procedure, noise))
     of_sets = Interval(rough, np.zeros_like(mean), np.fmax(of_sets.high, rough))
 
-    general = _gamma_interval(np.fmax(slopes.total, along_line.low), slopes.noise, slopes.readings, tail)
+    general = _gamma_interval(np.fmax(slopes.total, along_line.low), slopes.noise, shape * slopes.readings, tail)
     general = Interval(general.value, np.fmax(general.low, along_line.low), general.high)
 
-    remainder = _gamma_interval(slopes.remainder, slopes.noise, np.maximum(slopes.degrees, 1), tail)
+    remainder = _gamma_interval(slopes.remainder, slopes.noise, shape * np.maximum(slopes.degrees, 1), tail)
     beside_line = Interval(
         along_line.value + remainder.value, along_line.low + remainder.low, along_line.high + remainder.high
     )
@@ -119,25 +155,35 @@ def _from_readings(procedure: Procedure, along_line: Interval, tail: float) -> t
     return beside_line.where(narrower, general).where(slopes.readings > 1, of_sets), straight
 
 
-def _gamma_interval(value: np.ndarray, noise: np.ndarray, count: np.ndarray, tail: float) -> Interval:
-    """For the mean V + N of `count` gamma readings with shape s: (V + N) n s / Q(n s), less N, with Q a quantile."""
-    counts, place = np.unique(np.maximum(count, 1), return_inverse=True)
-    shape = _SHAPE * counts
-    lower = (shape / gammaincinv(shape, 1 - tail))[place].reshape(count.shape)
-    upper = (shape / gammaincinv(shape, tail))[place].reshape(count.shape)
-    high = np.where(count > 0, (value + noise) * upper - noise, np.inf)
+def _rough_total(procedure: Procedure, noise: np.ndarray) -> np.ndarray:
+    """For a unit with too few fresh readings. A set's reading counts, but for no more than the unit showed alone.
+
+    NaN if it was never alone; and if it is undecided and was alone just once, since one square says next to nothing.
+    """
+    assert procedure.search and procedure.search.standing
+    table = procedure.search.standing.table
+    alone = np.where(table.alone[..., None], table.square, np.nan)
+    capped = np.where(table.alone[..., None], alone, np.minimum(table.square, mean_of_known(alone)))
+    enough = count_known(alone) > (procedure.status == Status.UNDECIDED)
+    return np.where(enough, np.maximum(STRATIFIED * (mean_of_known(capped) - noise), 0), np.nan)
+
+
+def _gamma_interval(value: np.ndarray, noise: np.ndarray, shape: np.ndarray, tail: float) -> Interval:
+    """For the mean V + N of gamma readings whose shapes add up to s: (V + N) s / Q(s), less N, with Q a quantile."""
+    shapes, place = np.unique(np.maximum(shape, _HEAVY_SHAPE), return_inverse=True)
+    lower = (shapes / gammaincinv(shapes, 1 - tail))[place].reshape(shape.shape)
+    upper = (shapes / gammaincinv(shapes, tail))[place].reshape(shape.shape)
+    high = np.where(shape > 0, (value + noise) * upper - noise, np.inf)
     return Interval(value, np.maximum((value + noise) * lower - noise, 0), high)
 
 
-def _share(total: Interval, procedure: Procedure, tail: float) -> Interval:
-    """V / Var(m), at most 1. The two relative errors add in quadrature, on a log scale."""
-    spread = procedure.sample.spread
-    share = total.times(1 / np.where(spread.variance > 0, spread.variance, np.nan))
-    points = np.maximum(spread.points, 2)
-    doubt = -stdtrit(points - 1, tail) * np.clip(spread.relative_error, 1 / np.sqrt(points), 1)
+def _share(total: Interval, whole: np.ndarray, error: np.ndarray, points: np.ndarray, tail: float) -> Interval:
+    """V / Var(m), at most 1. Var(m) is `whole`, with a relative `error`. Errors add in quadrature, on a log scale."""
+    share = total.times(1 / np.where(whole > 0, whole, np.nan))
+    doubt = -stdtrit(np.maximum(points - 1, 1), tail) * error
     centre = np.where(share.value > 0, share.value, share.high)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         low = centre * np.exp(-np.hypot(np.log(share.low / centre), doubt))
         high = centre * np.exp(np.hypot(np.log(share.high / centre), doubt))
     nothing = share.high == 0
-    return Interval(*(np.minimum(np.where(nothing, 0, part), 1) for part in (share.value, low, high)))
+    return Interval(*(np.where(nothing, 0, part) for part in (share.value, low, high))).at_most(1)
