@@ -30,6 +30,7 @@ from benchmarks.total_beds import (
     independent,
     published,
     screen_known,
+    with_failures,
     with_noise,
 )
 from simscreen.screening.findings import Status
@@ -44,34 +45,43 @@ def _unequal_and_shared(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndar
     return np.asarray(DELTA1 / 4 * np.exp(points[:, -1]) * (of_run + of_seed) / np.sqrt(2))
 
 
-# The noise, whether the thresholds are shares, and the trials.
+# The noise, whether the thresholds are shares, and whether a fifth of the box fails.
 CONDITIONS = {
-    "No noise": (None, False, 1_000),
-    "No noise, shares": (None, True, 1_000),
-    "Noise of delta1 / 2": (independent(DELTA1 / 2), False, 1_000),
-    "Unequal noise, shares": (_unequal_and_shared, True, 300),
+    "No noise": (None, False, False),
+    "No noise, shares": (None, True, False),
+    "Noise": (independent(DELTA1 / 2), False, False),
+    "Unequal noise, shares": (_unequal_and_shared, True, False),
+    "Failures, shares": (None, True, True),
+    "Failures and noise": (independent(DELTA1 / 2), False, True),
 }
+ERROR_TRIALS, _TRIALS_A_PASS = 1_000, 100
 
 
-def _trials(function: Callable[..., Any], count: int, jobs: int, *arguments: Any) -> np.ndarray:
-    seeds = range(FIRST_SEED, FIRST_SEED + count)
+def _trials(function: Callable[..., Any], count: int, jobs: int, *arguments: Any, done: int = 0) -> np.ndarray:
+    seeds = range(FIRST_SEED + done, FIRST_SEED + done + count)
     return np.array(in_parallel(function, [(*arguments, seed) for seed in seeds], jobs), dtype=float)
 
 
-def _all_shapes(condition: str, seed: int) -> np.ndarray:
-    noise, as_shares, _ = CONDITIONS[condition]
+def _all_shapes(condition: str, seed: int) -> list[float]:
+    """The runs and the batches, then whether each factor at a threshold was kept."""
+    noise, as_shares, fails = CONDITIONS[condition]
     model = with_noise(at_thresholds(list(SHAPES.values()), 30, seed), noise)
-    status = screen_known(model, seed, as_shares=as_shares)[0].findings.factor_status
-    return np.asarray(status[: 2 * len(SHAPES)] == Status.IMPORTANT)
+    answer, simulator = screen_known(with_failures(model) if fails else model, seed, as_shares=as_shares)
+    return [answer.runs, simulator.batches, *(answer.findings.factor_status[: 2 * len(SHAPES)] == Status.IMPORTANT)]
 
 
 def error_rates(jobs: int) -> None:
-    columns = []
-    for condition, (_, _, count) in CONDITIONS.items():
-        rates = _trials(_all_shapes, count, jobs, condition).mean(axis=0).reshape(-1, 2)
-        columns.append([f"{count:,}", *(f"{found:.3f}, {wrong:.3f}" for found, wrong in rates)])
-        print(condition, columns[-1], flush=True)
-    publish(PAGE, "error-rates", table(["", *CONDITIONS], zip(["*Trials*", *SHAPES], *columns, strict=True)))
+    """The table is written after each pass, so a run that is stopped early still leaves one."""
+    sums = np.zeros((len(CONDITIONS), 2 + 2 * len(SHAPES)))
+    for done in range(0, ERROR_TRIALS, _TRIALS_A_PASS):
+        sums += [_trials(_all_shapes, _TRIALS_A_PASS, jobs, name, done=done).sum(axis=0) for name in CONDITIONS]
+        count = done + _TRIALS_A_PASS
+        columns = []
+        for runs, batches, *kept in sums / count:
+            rates = [f"{found:.3f}, {wrong:.3f}" for found, wrong in np.reshape(kept, (-1, 2))]
+            columns.append([*rates, f"{count:,}", f"{runs:,.0f}", f"{batches:.1f}"])
+        labels = [*SHAPES, "*Trials*", "*Runs*", "*Batches*"]
+        publish(PAGE, "error-rates", table(["", *CONDITIONS], zip(labels, *columns, strict=True)))
 
 
 def _one_shape(name: str, times: float, noise: float, seed: int) -> tuple[bool, bool, int]:
@@ -101,21 +111,32 @@ def single_effects(jobs: int) -> None:
     publish(PAGE, "single-effects", table(["", "No noise", "Runs", "Heavy noise, twice delta1", "Runs"], rows))
 
 
-def _score(model: KnownModel, as_shares: bool, seed: int) -> list[float]:
-    answer, simulator = screen_known(model, seed, as_shares=as_shares)
+def _score(model: KnownModel, as_shares: bool, seed: int, **options: Any) -> list[float]:
+    answer, simulator = screen_known(model, seed, as_shares=as_shares, **options)
     findings = answer.findings
     kept = findings.factor_status == Status.IMPORTANT
     truth = np.minimum(model.shares, 1)
     covered = ((findings.share_low <= truth) & (truth <= findings.share_high))[findings.status == Status.IMPORTANT]
     found = (kept & model.large).sum()
     wrong = (kept & model.negligible).sum()
-    return [answer.runs, simulator.batches, found, model.large.sum(), wrong, covered.sum(), covered.size]
+    sized = (findings.status == Status.IMPORTANT) & (truth >= SHARE1)
+    error = np.abs(np.log(np.maximum(findings.share[sized], SHARE0 / 10) / truth[sized]))
+    decisions = [found, model.large.sum(), wrong]
+    return [answer.runs, simulator.batches, *decisions, covered.sum(), covered.size, error.sum(), error.size]
 
 
 def _published(
     functions: Sequence[Function], count: int, options: dict[str, float], shares: bool, seed: int
 ) -> list[float]:
     return _score(hidden(published(functions[seed % len(functions)]), count, seed, **options), shares, seed)
+
+
+def _failing(as_shares: bool, seed: int) -> list[float]:
+    return _score(with_failures(hidden(published(ORDINARY[seed % len(ORDINARY)]), 100, seed)), as_shares, seed)
+
+
+def _hurried(as_shares: bool, seed: int) -> list[float]:
+    return _score(hidden(published(ORDINARY[seed % len(ORDINARY)]), 100, seed), as_shares, seed, fewer_batches=True)
 
 
 def _real(folder: Path, responses: list[str], as_shares: bool, seed: int) -> list[float]:
@@ -126,23 +147,27 @@ def _run_rows(name: str, trial: Callable[..., list[float]], count: int, jobs: in
     rows = []
     for as_shares in (True, False):
         scores = _trials(trial, count, jobs, as_shares)
-        runs, batches, found, large, wrong, covered, intervals = scores.mean(axis=0)
+        runs, batches, found, large, wrong, covered, intervals, error, sized = scores.mean(axis=0)
         label = [f"**{name}**", "shares"] if as_shares else ["", "delta0, delta1"]
         counts = [str(count), f"{runs:,.0f}", f"{batches:.1f} ({scores[:, 1].max():.0f})"]
-        rows.append([*label, *counts, f"{found / large:.3f}", f"{wrong:.2f}", f"{covered / intervals:.2f}"])
+        estimates = [f"{covered / intervals:.2f}", f"{np.exp(error / sized):.2f}"]
+        rows.append([*label, *counts, f"{found / large:.3f}", f"{wrong:.2f}", *estimates])
     return rows
 
 
-_RUN_COLUMNS = ["", "Thresholds", "Trials", "Runs", "Batches (most)", "Power", "Negligible kept", "Shares covered"]
+_RUN_COLUMNS = ["", "Thresholds", "Trials", "Runs", "Batches (most)", "Power", "Negligible kept", "Covered", "Off by"]
 
 
 def run_counts(jobs: int) -> None:
     beds = {
-        "Ordinary, 100 factors": (partial(_published, ORDINARY, 100, {}), 130),
-        "Ordinary, 1,000 factors": (partial(_published, ORDINARY, 1_000, {}), 65),
-        "With a tail": (partial(_published, ORDINARY, 100, {"tail": 0.1}), 65),
-        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 65),
+        "Ordinary, 100 factors": (partial(_published, ORDINARY, 100, {}), 104),
+        "Ordinary, 1,000 factors": (partial(_published, ORDINARY, 1_000, {}), 52),
+        "With a tail": (partial(_published, ORDINARY, 100, {"tail": 0.1}), 52),
+        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 52),
+        "With failures": (_failing, 52),
+        "With `fewer_batches`": (_hurried, 52),
         "Needles": (partial(_published, NEEDLES, 100, {}), 20),
+        "GenzCornerPeak": (partial(_published, [("GenzCornerPeak", 5)], 100, {}), 5),
     }
     rows = [row for name, (trial, count) in beds.items() for row in _run_rows(name, trial, count, jobs)]
     publish(PAGE, "run-counts", table(_RUN_COLUMNS, rows))
@@ -155,7 +180,7 @@ def real_models(jobs: int) -> None:
     beds = {
         "E. coli, one response": (partial(_real, folder / "ecoli", ["pep_mean"]), 10),
         "E. coli, three": (partial(_real, folder / "ecoli", ["pep_mean", "fdp_peak", "glucose_used"]), 4),
-        "Net3, 24 hours": (partial(_real, folder / "water_net3_24h", ["pressure"]), 3),
+        "Net3, 24 hours": (partial(_real, folder / "water_net3_24h", ["pressure"]), 2),
     }
     rows = [row for name, (trial, count) in beds.items() for row in _run_rows(name, trial, count, jobs)]
     publish(PAGE, "real-models", table(_RUN_COLUMNS, rows))

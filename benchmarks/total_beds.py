@@ -223,6 +223,17 @@ def with_noise(model: KnownModel, noise: Noise | None) -> KnownModel:
     return replace(model, noise=noise)
 
 
+def with_failures(model: KnownModel) -> KnownModel:
+    """Runs fail in a fifth of the box: where the two factors of least share are both high. The shares stay valid."""
+    deciding = np.argsort(model.shares.max(axis=1), kind="stable")[:2]
+
+    def mean(points: np.ndarray) -> np.ndarray:
+        fails = (points[:, deciding] > 1 - 2 * np.sqrt(0.2)).all(axis=1)
+        return np.where(fails, np.nan, model.mean(points))
+
+    return replace(model, mean=mean)
+
+
 def from_folder(folder: Path, responses: Sequence[str]) -> KnownModel:
     """A deterministic simulator with real factors: `model.py`, `factors.csv`, and its shares in `truth_total.csv`."""
     simulate = runpy.run_path(str(folder / "model.py"))["simulate"]
