@@ -3,9 +3,11 @@
 import gc
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from benchmarks.agents_truth import run, study, total_shares
+import simscreen
+from benchmarks.agents_truth import FOLDER, run, simulator, study, total_shares
 
 
 def test_the_brute_force_shares_are_free_of_noise():
@@ -24,3 +26,13 @@ def test_a_seed_repeats_a_run_and_no_herd_stays_in_memory():
     assert run(centre, 1) == run(centre, 1) != run(centre, 2)
     gc.collect()
     assert not [thing for thing in gc.get_objects() if type(thing).__name__ == "Herd"]
+
+
+def test_the_largest_shares_of_the_herd_are_found():
+    """Thresholds above the defaults keep this quick; `benchmarks.agents` measures the defaults."""
+    truth = pd.read_csv(FOLDER / "truth_total.csv").query("response == 'herd_size'").set_index("name")
+    responses = {"herd_size": {"share0": 0.05, "share1": 0.25}}
+    result = simscreen.screen(simulator(), FOLDER / "factors.csv", responses, max_runs=2_500)
+    assert not result.undecided
+    assert set() < set(truth.index[truth.share >= 0.25]) <= set(result.important)
+    assert (truth.share[result.important] > 0.01).all()

@@ -1,5 +1,6 @@
 """The method `total`: its statistics against theory, and its promises on small models."""
 
+import itertools
 import random
 from dataclasses import replace
 
@@ -21,14 +22,17 @@ from benchmarks.total_beds import (
 )
 from simscreen.screening.findings import Status
 from simscreen.screening.total.among import search_among
+from simscreen.screening.total.estimates import sizes_of
 from simscreen.screening.total.experiment import BLOCK, Experiment, stratified_pairs
 from simscreen.screening.total.gamma_test import GammaTest
 from simscreen.screening.total.limits import Goal
+from simscreen.screening.total.moves import Split, Star
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
-from simscreen.screening.total.rounds import Focus
+from simscreen.screening.total.rounds import Focus, Round
 from simscreen.screening.total.sample import Sample
 from simscreen.screening.total.space import Space, space_of
+from simscreen.screening.total.surface import Observations, fit_surface
 from simscreen.simulation.seam import Stream
 
 
@@ -314,3 +318,55 @@ def test_the_answer_survives_its_files(tmp_path):
     assert (again.actions, again.thresholds) == (answer.actions, answer.thresholds)
     assert (again.findings.steps, again.findings.details) == (answer.findings.steps, answer.findings.details)
     pd.testing.assert_frame_equal(again.effects, answer.effects)
+
+
+def test_a_surface_gives_the_sobol_variances_of_a_smooth_function():
+    inputs = np.random.default_rng(0).uniform(-1, 1, (80, 3))
+    outputs = inputs[:, 0] + 2 * inputs[:, 0] * inputs[:, 1] + inputs[:, 2] ** 2
+    levels = np.tile(np.linspace(-0.99, 0.99, 100)[:, None], 3)
+    surface = fit_surface(Observations(inputs, outputs, np.zeros(80), np.arange(80)), levels, np.full(3, 0.3))
+    assert surface.totals == pytest.approx([1 / 3 + 4 / 9, 4 / 9, 4 / 45], rel=0.03)
+    assert surface.variance == pytest.approx(1 / 3 + 4 / 9 + 4 / 45, rel=0.03)
+
+
+def test_a_straight_model_gets_exact_shares_within_sixty_runs():
+    slopes = np.full(34, 0.05)
+    slopes[[0, 8, 19]] += [8, -5, 4]
+    for seed in range(5):
+        answer, _ = screen_known(model_of(lambda points: points @ slopes, 34), seed, as_shares=True, max_runs=60)
+        assert (kept(answer), answer.undecided) == ([0, 8, 19], [])
+        shares = answer.findings.share[[0, 8, 19], 0]
+        assert shares == pytest.approx(slopes[[0, 8, 19]] ** 2 / (slopes @ slopes), rel=0.01)
+
+
+def test_a_series_that_is_straight_in_a_factor_gets_its_exact_influence():
+    model = model_of(lambda points: np.outer(points[:, 2], [0, 1, -1, 2]), 6, np.ones(4))
+    experiment = Experiment(KnownSimulator(model, 0), space_of(unsigned(6)), np.zeros(4, dtype=int), Stream.SCREENING)
+    procedure = Procedure(experiment, Goal(np.array([0.01]), np.array([0.05]), np.array([True]), 0.05, 0.05))
+    procedure.run()
+    assert sizes_of(procedure, 0.025).influence.value[2, 0] == pytest.approx(np.sqrt(6 / 4))
+
+
+def test_an_undecided_factor_does_not_get_the_share_of_its_set():
+    model = model_of(lambda points: 9 * points[:, 0] + 0.1 * points[:, 1:].sum(axis=1), 20)
+    for seed, budget in itertools.product(range(5), (16, 22, 30)):
+        shares = screen_known(model, seed, as_shares=True, max_runs=budget)[0].findings.share[1:]
+        assert not (shares > 0.01).any()
+
+
+def test_a_split_goes_round_a_failed_run():
+    def mean(points):
+        moved = points != start
+        return np.where(moved[:, 0] & ~moved[:, 1], np.nan, 5.0 * moved[:, 1])
+
+    experiment = Experiment(KnownSimulator(model_of(mean, 2), 0), space_of(unsigned(2)), np.arange(1), Stream.SCREENING)
+    start = experiment.coded_ends(0)[0]
+
+    def segments_of(move):
+        return move.segments(experiment, experiment.run([move.probe(experiment)])[0])
+
+    [whole] = segments_of(Star(Round(0, None), 1, [np.arange(2)]))
+    [again] = segments_of(Split(whole, [np.array([0]), np.array([1])]))
+    readings = [segment.reading for segment in segments_of(Split(again, again.detour))]
+    changes = {int(reading.units[0]): reading.change[0] * experiment.scale[0] for reading in readings}
+    assert changes == {0: 0, 1: 5}
