@@ -40,6 +40,7 @@ class _Averaging(Simulator):
         self._delta1 = delta1
         self.runs = simulator.runs
         self.budget = simulator.budget
+        self.progress = simulator.progress
         # These have an entry per response.
         self.seeds_wanted = np.ones(len(delta1), dtype=int)
         self.lowest = np.full(len(delta1), np.inf)

@@ -10,8 +10,17 @@ class Progress:
     def start_batch(self, count: int) -> None:
         """This many more runs are about to be made."""
 
-    def advance(self) -> None:
-        """One run has ended."""
+    def advance(self, seconds: float) -> None:
+        """One run has ended, after so many seconds in the model."""
+
+    def count(self, runs: int) -> None:
+        """The study has used so many distinct runs by now, stored ones among them. No batch is under way."""
+
+    def say(self, step: str) -> None:
+        """A slow step without runs starts."""
+
+    def tally(self, found: int, still_open: int) -> None:
+        """So many factors are known to be important, and so many are not yet decided."""
 
     def close(self) -> None:
         """The stage has ended."""
@@ -34,7 +43,7 @@ class ProgressBar(Progress):
         else:
             self._bar.total += count
 
-    def advance(self) -> None:
+    def advance(self, seconds: float) -> None:
         self._bar.update()
 
     def close(self) -> None:

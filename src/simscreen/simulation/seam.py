@@ -8,6 +8,8 @@ from enum import Enum, IntEnum, auto
 
 import numpy as np
 
+from simscreen.simulation.progress import Progress
+
 
 class Stream(IntEnum):
     """Each use of the simulator has seeds of its own. Stored runs depend on these numbers."""
@@ -98,9 +100,11 @@ class Simulator(ABC):
     """`runs` counts the distinct runs asked for, whether or not they had to be simulated.
 
     If it `tolerates_failures`, the outputs of a run or response that failed are NaN. Otherwise they never are.
+    A simulator that wraps another shares its `progress`.
     """
 
     tolerates_failures = False
+    progress = Progress()
 
     def __init__(self, seed: int, deterministic: bool) -> None:
         self.seed = seed
@@ -143,6 +147,14 @@ class Simulator(ABC):
             yield
         finally:
             self.budget = budget
+
+    def say(self, step: str) -> None:
+        """Name the slow step that starts now, such as "fitting Kriging to cost". The next batch of runs ends it."""
+        self.progress.say(step)
+
+    def tally(self, found: int, still_open: int) -> None:
+        """Tell the user how many factors are known to be important, and how many are not yet decided."""
+        self.progress.tally(found, still_open)
 
     def generator(self, stream: Stream) -> np.random.Generator:
         """Random numbers for a design."""

@@ -49,7 +49,7 @@ class ModelSimulator(Simulator):
         self._responses = responses
         self._executor = executor
         self._run_ahead = run_ahead
-        self._progress = progress or Progress()
+        self.progress = progress or Progress()
         self._keys = PointKeys(table.factors)
         self._used: dict[RunId, Outcome] = {}
         self._unanswered: dict[RunId, Run] = {}
@@ -60,6 +60,8 @@ class ModelSimulator(Simulator):
         self.simulated = 0
         self.batches = 0
         table.begin(stage)
+        self._of_study = {run for earlier in STAGES[: STAGES.index(stage)] for run in table.used_by(earlier)}
+        self.progress.count(len(self._of_study))
         for earlier in STAGES[: STAGES.index(stage)]:
             for outcome in filter(None, map(table.find, table.used_by(earlier))):
                 self._lengths.conflict(outcome)
@@ -182,7 +184,7 @@ class ModelSimulator(Simulator):
 
     def _simulate(self, needed: list[Run], optional: list[Run]) -> None:
         self.batches += 1
-        self._progress.start_batch(len(needed) + len(optional))
+        self.progress.start_batch(len(needed) + len(optional))
         self._executor.execute(needed + optional, self._record, len(optional))
         if self._table.storage:
             self._table.storage.end_batch()
@@ -194,7 +196,7 @@ class ModelSimulator(Simulator):
             outcome = outcome._replace(outputs=earlier.outputs | outcome.outputs, series=series)
         self._table.record(run, outcome)
         self.simulated += 1
-        self._progress.advance()
+        self.progress.advance(outcome.seconds)
         if run.id in self._unanswered and self._is_known(run.id):
             self._answered(run)
             if self._must_stop:
@@ -208,6 +210,8 @@ class ModelSimulator(Simulator):
             self.seconds += outcome.seconds
         self._table.note_use(self._stage, runs)
         self.runs = len(self._used)
+        self._of_study.update(runs)
+        self.progress.count(len(self._of_study))
 
     def _as_array(self, outcomes: list[Outcome], shape: tuple[int, ...], view: View) -> np.ndarray:
         numbers = [[outcome.outputs.get(name, math.nan) for name in self._responses] for outcome in outcomes]
