@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from simscreen.inputs.sections import (
     ExecutionConfig,
@@ -37,6 +37,8 @@ class Config(Section):
     model: ModelConfig
     responses: Responses
     """The outputs to study, by name."""
+    budget: Annotated[int, Field(ge=1)] | None = None
+    """The most runs that the whole study may use. Raise it to go on from the stored runs."""
     on_failure: Literal["stop", "continue"] = "stop"
     """Whether a failed run stops the study, or is stored as failed while the study goes on with the others."""
     normality: NormalityConfig = NormalityConfig()

@@ -44,6 +44,8 @@ class Answer:
         Outputs that look like undeclared codes for a failed run.
     by_group
         Whether whole groups were judged. Each member then has its group's status and figures.
+    out_of_budget
+        Whether the study's budget ended before the search did.
     """
 
     method: str
@@ -58,6 +60,7 @@ class Answer:
     failures: Failures | None = None
     suspected_codes: list[SuspectedCode] = field(default_factory=list)
     by_group: bool = False
+    out_of_budget: bool = False
 
     @cached_property
     def delta0(self) -> np.ndarray:

@@ -40,6 +40,7 @@ class _Averaging(Simulator):
         self._delta1 = delta1
         self.runs = simulator.runs
         self.budget = simulator.budget
+        self.study_budget = simulator.study_budget
         self.progress = simulator.progress
         # These have an entry per response.
         self.seeds_wanted = np.ones(len(delta1), dtype=int)

@@ -39,6 +39,7 @@ def run_screening(
         measures_variance=method.measures_variance,
         shares_by_default=edition.shares_by_default,
     )
+    simulator.study_budget.end_step()
     delta0 = np.array([pair.delta0 for pair in thresholds.values()])
     delta1 = np.array([pair.delta1 for pair in thresholds.values()])
     share0 = np.array([pair.share0 for pair in thresholds.values()], dtype=float)
@@ -56,7 +57,9 @@ def run_screening(
     placeholders = list(_placeholder_doubts(thresholds, simulator))
     findings.doubts += placeholders
     findings.warnings += placeholders
-    warnings = [*findings.warnings, *_undecided_warning(findings, simulator.budget)]
+    out_of_budget = _is_out_of_budget(findings, simulator)
+    simulator.study_budget.end_step(cut_short=out_of_budget)
+    warnings = [*findings.warnings, *_undecided_warning(findings, simulator.budget, out_of_budget)]
     if unused := options.unused_by(method):
         warnings.append(f"`{method.name}` does not use {listing(f'`{key}`' for key in unused)}.")
     if not method.relies_on_signs:
@@ -75,6 +78,7 @@ def run_screening(
         findings=findings,
         warnings=warnings,
         by_group=options.judges_groups,
+        out_of_budget=out_of_budget,
     )
 
 
@@ -124,11 +128,25 @@ def _unused_groups(factors: Factors) -> Iterator[str]:
         )
 
 
-def _undecided_warning(findings: Findings, max_runs: int | None) -> Iterator[str]:
+def _is_out_of_budget(findings: Findings, simulator: Simulator) -> bool:
+    """Whether the study's budget ended the search, rather than `max_runs` or a limit of the method.
+
+    Some methods size their design by what is left, and so are never refused a run. They leave less than they spent.
+    """
+    budget = simulator.study_budget
+    if not budget.is_set or not (findings.factor_status == Status.UNDECIDED).any():
+        return False
+    is_the_nearer_cap = budget.left <= simulator.remaining
+    return is_the_nearer_cap and (budget.ran_out or budget.left < simulator.runs or not simulator.runs)
+
+
+def _undecided_warning(findings: Findings, max_runs: int | None, out_of_budget: bool) -> Iterator[str]:
     undecided = int((findings.factor_status == Status.UNDECIDED).sum())
     if not undecided:
         return
-    if max_runs:
+    if out_of_budget:
+        advice = "when the study's `budget` ran out. Raise it and run again; stored runs are not repeated"
+    elif max_runs:
         advice = f"at max_runs = {max_runs:,}. Raise it and run again; stored runs are not repeated"
     else:
         advice = "at the limit on replications. Move delta0 and delta1 further apart, or lengthen the runs"

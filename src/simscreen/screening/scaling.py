@@ -28,6 +28,7 @@ class _InUnits(Simulator):
         self._units = units
         self.runs = simulator.runs
         self.budget = simulator.budget
+        self.study_budget = simulator.study_budget
         self.progress = simulator.progress
 
     def run_all(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[np.ndarray]:

@@ -8,6 +8,7 @@ from enum import Enum, IntEnum, auto
 
 import numpy as np
 
+from simscreen.simulation.budget import StudyBudget
 from simscreen.simulation.progress import Progress
 
 
@@ -99,6 +100,8 @@ Ahead = Callable[[int], Sequence[Request]]
 class Simulator(ABC):
     """`runs` counts the distinct runs asked for, whether or not they had to be simulated.
 
+    `budget` caps that count, and `study_budget` the runs of all stages together.
+
     If it `tolerates_failures`, the outputs of a run or response that failed are NaN. Otherwise they never are.
     A simulator that wraps another shares its `progress`.
     """
@@ -111,11 +114,17 @@ class Simulator(ABC):
         self.deterministic = deterministic
         self.runs = 0
         self.budget: int | None = None
+        self.study_budget = StudyBudget()
         self.after_batch: Callable[[], None] | None = None
 
     @property
     def remaining(self) -> float:
-        return np.inf if self.budget is None else self.budget - self.runs
+        """The further runs that both `budget` and the study's budget allow."""
+        return min(np.inf if self.budget is None else self.budget - self.runs, self.study_budget.left)
+
+    @property
+    def is_capped(self) -> bool:
+        return self.budget is not None or self.study_budget.is_set
 
     @property
     def series_lengths(self) -> dict[int, int]:

@@ -38,6 +38,7 @@ class ModelSimulator(Simulator):
         deterministic: bool,
         tolerates_failures: bool = False,
         run_ahead: bool = False,
+        study_budget: int | None = None,
         progress: Progress | None = None,
     ) -> None:
         super().__init__(seed, deterministic)
@@ -62,9 +63,11 @@ class ModelSimulator(Simulator):
         table.begin(stage)
         self._of_study = {run for earlier in STAGES[: STAGES.index(stage)] for run in table.used_by(earlier)}
         self.progress.count(len(self._of_study))
-        for earlier in STAGES[: STAGES.index(stage)]:
-            for outcome in filter(None, map(table.find, table.used_by(earlier))):
-                self._lengths.conflict(outcome)
+        self._used_earlier = dict.fromkeys(run for name in STAGES[: STAGES.index(stage)] for run in table.used_by(name))
+        for outcome in filter(None, map(table.find, self._used_earlier)):
+            self._lengths.conflict(outcome)
+        if study_budget is not None:
+            self.study_budget.left = max(study_budget - len(self._used_earlier), 0)
 
     @property
     def series_lengths(self) -> dict[int, int]:
@@ -121,8 +124,7 @@ class ModelSimulator(Simulator):
     @property
     def failed(self) -> int:
         """The runs that lack a response, among those that no earlier stage used."""
-        earlier = {run for stage in STAGES[: STAGES.index(self._stage)] for run in self._table.used_by(stage)}
-        outcomes = (outcome for run, outcome in self._used.items() if outcome.error and run not in earlier)
+        outcomes = (outcome for run, outcome in self._used.items() if outcome.error and run not in self._used_earlier)
         return sum(any(map(outcome.has_failed, self._responses)) for outcome in outcomes)
 
     def _runs_used_by(self, stages: Sequence[str], view: View) -> History:
@@ -138,7 +140,7 @@ class ModelSimulator(Simulator):
     def _outcomes(self, requests: Sequence[Request], ahead: Ahead | None = None) -> list[list[Outcome]]:
         asked = [list(self._runs_of(request)) for request in requests]
         new = {run.id: run for runs in asked for run in runs if run.id not in self._used}
-        if len(new) > self.remaining:
+        if not self.study_budget.allows(len(new.keys() - self._used_earlier.keys())) or self._exceeds_budget(len(new)):
             raise BudgetExhausted
         series_before = self.series_lengths
         try:
@@ -151,6 +153,9 @@ class ModelSimulator(Simulator):
         if self.after_batch:
             self.after_batch()
         return [[self._used[run.id] for run in runs] for runs in asked]
+
+    def _exceeds_budget(self, further_runs: int) -> bool:
+        return self.budget is not None and self.runs + further_runs > self.budget
 
     def _obtain(self, new: dict[RunId, Run], ahead: Ahead | None) -> None:
         self._unanswered = dict(new)
@@ -208,6 +213,7 @@ class ModelSimulator(Simulator):
             assert outcome is not None
             self._used[run_id] = outcome
             self.seconds += outcome.seconds
+            self.study_budget.left -= run_id not in self._used_earlier
         self._table.note_use(self._stage, runs)
         self.runs = len(self._used)
         self._of_study.update(runs)
@@ -242,7 +248,7 @@ class ModelSimulator(Simulator):
 
     def _runs_ahead(self, ahead: Ahead | None, missing: int, asked: dict[RunId, Run]) -> list[Run]:
         # Under a budget, every run paid for must be one that counts.
-        if ahead is None or not self._run_ahead or self.budget is not None:
+        if ahead is None or not self._run_ahead or self.is_capped:
             return []
         spare = self._executor.spare(missing)
         if not spare:

@@ -88,6 +88,7 @@ def open_session(
             seed=definition.config.seed,
             deterministic=definition.deterministic,
             tolerates_failures=tolerates_failures(definition),
+            study_budget=definition.config.budget,
             run_ahead=by_hand if execution.run_ahead is None else execution.run_ahead,
             progress=stack.enter_context(closing(progress or Progress())),
         )

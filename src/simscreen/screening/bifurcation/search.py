@@ -117,7 +117,7 @@ class Search:
         """Get the next runs of the open groups. False once the budget or the limit on replications is reached."""
         groups = [group for group in self._open if group.replications_needed <= limits.REPLICATIONS]
         groups.sort(key=lambda group: -group.parent_sum)
-        if self._variant.largest_first and self._simulator.budget is not None:
+        if self._variant.largest_first and self._simulator.is_capped:
             groups = [group for group in groups if group.parent_sum == groups[0].parent_sum]
         try:
             self._levels.fetch(_needs_by_level(groups))

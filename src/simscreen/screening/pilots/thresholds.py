@@ -27,6 +27,7 @@ _EXPLANATIONS = {
     "pilot": "were proposed by a pilot; set your own if you know what change matters",
     "upper bound": "follow from the effects that the search isolated",
     "constant": "are placeholders, since it had the same value in every run of a pilot",
+    "no runs": "are placeholders: `budget` is too small for the pilot that sets them, so the search never began",
     "placeholder": "are placeholders: `max_runs` is too small for the `sign_pilot`, so the search never began",
 }
 
@@ -106,7 +107,7 @@ class _Pilot:
         try:
             return self._simulator.run(mirror_pairs(points, seeds, Stream.THRESHOLDS))
         except BudgetExhausted:
-            raise _too_few_runs(2 * seeds.size) from None
+            raise self._too_few_runs(2 * seeds.size) from None
 
     @cached_property
     def _inner_outputs(self) -> np.ndarray:
@@ -119,7 +120,7 @@ class _Pilot:
         try:
             return self._simulator.run(Request(self._factors.from_uniform(uniform), seeds, Stream.THRESHOLDS))
         except BudgetExhausted:
-            raise _too_few_runs(seeds.size) from None
+            raise self._too_few_runs(seeds.size) from None
 
     def _finished(self, response: int) -> np.ndarray:
         """Point x replication, at the inner points where no run failed."""
@@ -182,12 +183,13 @@ class _Pilot:
             )
         return float(f"{delta1:.2g}")
 
-
-def _too_few_runs(needed: int) -> SimscreenError:
-    return SimscreenError(
-        f"screening.max_runs: the pilot for the thresholds alone needs {needed} runs. "
-        "Raise it, or give delta0 and delta1 as numbers."
-    )
+    def _too_few_runs(self, needed: int) -> Exception:
+        if self._simulator.study_budget.ran_out:  # such a study still ends in a report
+            return BudgetExhausted()
+        return SimscreenError(
+            f"screening.max_runs: the pilot for the thresholds alone needs {needed} runs. "
+            "Raise it, or give delta0 and delta1 as numbers."
+        )
 
 
 def resolve_thresholds(
@@ -232,6 +234,8 @@ def resolve_thresholds(
     for response, (name, config) in enumerate(responses.items()):
         try:
             thresholds = resolve(response, name, config)
+        except BudgetExhausted:
+            thresholds = Thresholds(1.0, 2.0, "no runs")
         except _Constant as constant:
             thresholds = _as_shares(config)
             if not measures_variance:

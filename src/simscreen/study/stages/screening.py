@@ -78,6 +78,8 @@ def write(answer: Answer, place: Place) -> None:
         summary |= {"by_group": answer.by_group, "important_groups": answer.important_groups}
     if answer.findings.doubts:
         summary["doubts"] = answer.findings.doubts
+    if answer.out_of_budget:
+        summary["out_of_budget"] = True
     if answer.actions:
         summary["actions"] = [asdict(action) | {"words": action.words} for action in answer.actions]
     if answer.failures:
@@ -117,6 +119,7 @@ def read(place: Place) -> Answer:
         warnings=summary["warnings"] + [code.warning for code in codes if code.warning not in summary["warnings"]],
         failures=failures,
         suspected_codes=codes,
+        out_of_budget=summary.get("out_of_budget", False),
         by_group=summary.get("by_group", False),
     )
 

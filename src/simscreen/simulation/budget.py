@@ -1,0 +1,32 @@
+"""The cap on the runs of a whole study.
+
+The steps of a study are served in order: screening, the held model, the audit, the three tests, the metamodels. A step
+that is cut short takes the first runs of those it wanted, and the later steps get none. So a study under a small budget
+is the beginning of the same study under a larger one, and raising the budget wastes no run.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass
+class StudyBudget:
+    """`left` counts runs that no stage has used yet. `ran_out` says that some step wanted more."""
+
+    left: float = math.inf
+    ran_out: bool = False
+
+    @property
+    def is_set(self) -> bool:
+        return math.isfinite(self.left)
+
+    def allows(self, runs: int) -> bool:
+        """A refusal is remembered."""
+        self.ran_out |= runs > self.left
+        return runs <= self.left
+
+    def end_step(self, *, cut_short: bool = False) -> None:
+        """After a step that was cut short, nothing more is spent."""
+        if cut_short or self.ran_out:
+            self.left = 0
+            self.ran_out = True
