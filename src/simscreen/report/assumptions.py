@@ -144,7 +144,7 @@ def _signs(answer: Answer, evidence: Evidence, if_harmless: Outcome) -> Check:
 def _predictions(test1: PredictionTest, if_rejected: Outcome) -> Check:
     check = partial(Check, "A quadratic in the important factors predicts", "Test 1")
     if not test1.responses:
-        return check("not tested", "Too many of its runs failed to fit the quadratic.")
+        return check("not tested", test1.skipped or "Too many of its runs failed to fit the quadratic.")
     figures = [_prediction_figures(name, test) for name, test in test1.responses.items()]
     subject = f"At {test1.lhs_points} points that vary the dropped factors too, a quadratic in the important ones"
     if test1.rejected:

@@ -141,10 +141,11 @@ def _held_model(content: Content) -> Iterator[str]:
 
 def _tests_and_verdict(validation: Validation) -> Iterator[str]:
     test1 = validation.test1
-    yield (
-        "Tests of screening's assumptions (Shi and Kleijnen 2017) used a three-level design for a quadratic "
-        f"({counted(test1.ccd_points, 'point')}, {counted(test1.ccd_replications, 'replication')}) and a Latin "
-        f"hypercube ({test1.lhs_points} points)."
-    )
+    if not test1.skipped:
+        yield (
+            "Tests of screening's assumptions (Shi and Kleijnen 2017) used a three-level design for a quadratic "
+            f"({counted(test1.ccd_points, 'point')}, {counted(test1.ccd_replications, 'replication')}) and a Latin "
+            f"hypercube ({test1.lhs_points} points)."
+        )
     subject = "The verdict on the repaired list" if validation.repair else "The verdict"
     yield f"{subject} was “{validation.final_verdict}”."

@@ -34,7 +34,9 @@ def _about_factors(content: Content) -> Iterator[str]:
     answer = content.answer
     if answer.undecided:
         undecided = counted(len(answer.undecided), "undecided factor")
-        if content.config.screening.max_runs is None:
+        if answer.out_of_budget:
+            yield f"Raise `budget` and run again, to settle {undecided}. Hold none that is undecided."
+        elif content.config.screening.max_runs is None:
             yield f"Keep the {undecided} varying: screening ended without an answer there."
         else:
             yield f"Raise `max_runs` and run again, to settle {undecided}. Hold none that is undecided."
@@ -58,6 +60,8 @@ def _about_holding(content: Content) -> str:
     """The advice to hold never stands without the figure that tests it."""
     others = dropped_factors(content.answer)
     tested = holdings(content.answer, content.validation)
+    if not tested and content.validation.runs_wanted:
+        return f"Before you hold {others}, raise `budget`: no runs were left to test what that loses."
     if not tested:
         return f"Before you hold {others}, run with `edition: 2`, which tests what that loses."
     worst = tested[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from simscreen.report.numbers import number
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.validation.results import AuditResult, Reason, Skipped, Suspect, Validation, Verdict
+from simscreen.validation.results import NO_BUDGET, AuditResult, Reason, Skipped, Suspect, Validation, Verdict
 from simscreen.wording import listing, percent, short
 
 _ADDED_NAMED = 3
@@ -70,6 +70,8 @@ def _audit_finding(answer: Answer, validation: Validation) -> str:
     audit = last_audit(validation)
     if not answer.having(Status.UNIMPORTANT).size:
         return "No factor was dropped, so there was nothing to audit."
+    if isinstance(audit, Skipped) and audit.skipped == NO_BUDGET:
+        return "No search for a missed factor was made."
     if isinstance(audit, Skipped):
         return "The audit was switched off, so no search for a missed factor was made."
     if validation.final_verdict == "reject" or not audit.conclusive:

@@ -55,8 +55,10 @@ class Results:
             return replace(self, screening=screening.run(definition, simulator))
         assert self.normality and self.screening
         if stage == "validation":
+            simulator.study_budget.end_step(cut_short=self.screening.out_of_budget)
             return replace(self, validation=validation.run(definition, simulator, self.normality, self.screening))
         assert self.answer and self.validation
+        simulator.study_budget.end_step(cut_short=self.validation.runs_wanted is not None)
         return replace(self, postscreen=postscreen.run(definition, simulator, self.answer, self.validation))
 
     def content(self, config: Config, notes: list[str]) -> Content:

@@ -1,6 +1,6 @@
 """Which runs the three tests get: the paper's full designs, or lean ones that use the runs already made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -90,6 +90,10 @@ def hypercube_request(answer: Answer, sizes: Sizes, free_ends: Request | None, s
     return replicated(factors.snap(points) if factors.mixtures else points, sizes.replications, Stream.LHS)
 
 
+def first_points(request: Request, count: int) -> Request:
+    return replace(request, points=request.points[:count], replications=request.replications[:count])
+
+
 def stored_design(answer: Answer, request: Request, outputs: np.ndarray) -> SimulatedDesign:
     # Sums round by the layout in memory, so it must be that of an array which was read from a file.
     return SimulatedDesign(np.ascontiguousarray(request.points[:, answer.modelled]), np.ascontiguousarray(outputs))
@@ -102,7 +106,6 @@ def requests_behind(designs: Designs, answer: Answer, sizes: Sizes, simulator: S
     if designs.held:
         pairs, seeds = designs.held.outputs.shape[:2]
         free, requests["held"] = pair_requests(answer, simulator, pairs, seeds)
-    if len(designs.ccd.points):
-        requests["ccd"] = composite_request(answer, sizes)
-        requests["lhs"] = hypercube_request(answer, sizes, free, simulator)
+    requests["ccd"] = first_points(composite_request(answer, sizes), len(designs.ccd.points))
+    requests["lhs"] = first_points(hypercube_request(answer, sizes, free, simulator), len(designs.lhs.points))
     return requests

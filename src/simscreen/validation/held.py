@@ -26,7 +26,7 @@ import numpy as np
 from simscreen.designs.stratified import latin_hypercube
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import ROUNDING
-from simscreen.simulation.seam import Request, Simulator, Stream, View
+from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, View
 from simscreen.stats.mean_square import MeanSquare, ratio_interval
 from simscreen.validation.results import HeldModel
 
@@ -136,17 +136,34 @@ def pair_requests(answer: Answer, simulator: Simulator, count: int, seeds: int) 
     return Request(points, replications, Stream.HELD), Request(held_points(answer, points), replications, Stream.HELD)
 
 
-def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns:
-    """Under noise, seeds are added until each response's question is settled, or `most_runs` are spent."""
-    count, seeds = first_size(answer, simulator.deterministic)
-    most_seeds = min(max(most_runs // (2 * count), seeds), _MOST_SEEDS)
-    while True:
-        ends = pair_requests(answer, simulator, count, seeds)
-        outputs = simulator.run_all([replace(end, view=View.CHANNELS) for end in ends])
-        runs = HeldRuns(*ends, _by_response(answer, simulator, *outputs))
-        if seeds >= most_seeds or not any(pairs.are_drowned_in_noise for pairs in runs.by_response):
-            return runs
+def run_pairs(answer: Answer, simulator: Simulator, most_runs: int) -> HeldRuns | None:
+    """Under noise, seeds are added until each response's question is settled, or `most_runs` are spent.
+
+    The study's budget may allow only the first pairs or seeds. None if it allows too few.
+    """
+    all_pairs, seeds = first_size(answer, simulator.deterministic)
+    for count in range(all_pairs, _FEWEST_PAIRS - 1, -1):
+        if runs := _try_pairs(answer, simulator, count, seeds):
+            break
+    else:
+        return None
+    most_seeds = min(most_runs // (2 * count), _MOST_SEEDS)
+    while count == all_pairs and seeds < most_seeds and any(pairs.are_drowned_in_noise for pairs in runs.by_response):
         seeds = min(math.ceil(1.4 * seeds), most_seeds)
+        if not (with_more_seeds := _try_pairs(answer, simulator, count, seeds)):
+            break
+        runs = with_more_seeds
+    return runs
+
+
+def _try_pairs(answer: Answer, simulator: Simulator, count: int, seeds: int) -> HeldRuns | None:
+    """None if the budget does not allow them."""
+    ends = pair_requests(answer, simulator, count, seeds)
+    try:
+        outputs = simulator.run_all([replace(end, view=View.CHANNELS) for end in ends])
+    except BudgetExhausted:
+        return None
+    return HeldRuns(*ends, _by_response(answer, simulator, *outputs))
 
 
 def _by_response(answer: Answer, simulator: Simulator, free: np.ndarray, held: np.ndarray) -> list[Pairs]:

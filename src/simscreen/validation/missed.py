@@ -9,14 +9,15 @@ from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import Simulator
 from simscreen.validation.audit import Audit
-from simscreen.validation.held import HeldRuns, held_model, loses_too_much, run_pairs
+from simscreen.validation.held import HeldRuns, first_size, held_model, loses_too_much, run_pairs
 from simscreen.validation.influence_audit import audit_influence, screen_again
 from simscreen.validation.repair import with_suspects
-from simscreen.validation.results import AuditResult, HeldModel, Skipped, Suspect
+from simscreen.validation.results import NO_BUDGET, AuditResult, HeldModel, Skipped, Suspect
 
 _MOST_REPAIRS = 4
 _LEAST_ALLOWANCE = 1_000  # runs, for the pairs and again for the search
 _ALLOWANCES_AFTER_A_LOSS = 3  # the pairs have shown that there is something to find
+_LEAST_USEFUL_RUNS = 16  # a search that sizes its batches by the budget may leave fewer, and is refused none
 _HELPERS_NAMED = 8
 
 
@@ -28,6 +29,7 @@ class Check:
     audit: AuditResult | Skipped
     held: dict[str, HeldModel] = field(default_factory=dict)
     pairs: HeldRuns | None = None
+    runs_wanted: int = 0  # beyond the study's budget
 
     @property
     def suspects(self) -> list[Suspect]:
@@ -73,13 +75,32 @@ def why_no_audit(answer: Answer, options: ValidationConfig) -> Skipped | None:
 
 
 def check_answer(answer: Answer, options: ValidationConfig, edition: Edition, simulator: Simulator) -> Check:
+    budget = simulator.study_budget
+    budget.end_step()
+    if edition.validates_at_inner_points:
+        check = _check_at_inner_points(answer, options, simulator)
+    else:
+        check = Check(answer, why_no_audit(answer, options) or Audit(answer, options.alpha, simulator).run())
+    is_unfinished = isinstance(check.audit, AuditResult) and not check.audit.conclusive
+    budget.end_step(cut_short=is_unfinished and budget.left < _LEAST_USEFUL_RUNS)
+    if not budget.ran_out:
+        return check
+    pairs, seeds = first_size(answer, simulator.deterministic)
+    lacking_pairs = pairs - (len(check.pairs.free.points) if check.pairs else 0)
+    # A search that was begun takes about as many runs as screening did.
+    return replace(check, runs_wanted=2 * seeds * lacking_pairs + (answer.runs if is_unfinished else 0))
+
+
+def _check_at_inner_points(answer: Answer, options: ValidationConfig, simulator: Simulator) -> Check:
     skipped = why_no_audit(answer, options)
-    if not edition.validates_at_inner_points:
-        return Check(answer, skipped or Audit(answer, options.alpha, simulator).run())
     allowance = _allowance(answer)
     pairs = run_pairs(answer, simulator, allowance)  # also with nothing to hold, as fresh points for the metamodels
+    simulator.study_budget.end_step()
     if skipped and not answer.held_mask.any():
         return Check(answer, skipped, {name: HeldModel.with_nothing_held() for name in answer.responses}, pairs)
+    if pairs is None:
+        unknown = {name: HeldModel.unknown(0) for name in answer.responses}
+        return Check(answer, skipped or Skipped(skipped=NO_BUDGET), unknown)
     if skipped:
         return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)
     if any(response.show_a_loss for response in pairs.by_response):

@@ -10,11 +10,12 @@ from simscreen.screening.bifurcation.levels import orientation_of
 from simscreen.screening.findings import ROUNDING
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
 from simscreen.stats.student import standard_deviation
-from simscreen.validation.results import Normality, ShapiroWilk
+from simscreen.validation.results import NO_BUDGET, Normality, ShapiroWilk
 from simscreen.wording import listing
 
 _FULL_REPLICATIONS = 100
 _LEAN_REPLICATIONS = 20
+_SHARE_OF_BUDGET = 0.05
 _FEWEST_VALUES = 3
 _FIRST_LOOK = 16  # a model that ignores its seed should not be run a hundred times
 
@@ -36,7 +37,8 @@ def check_normality(
     """Replicate one point, and test each response's outputs for normality.
 
     Each of n responses is tested at alpha / n (Bonferroni), so that the chance of any false warning is at most alpha.
-    A deterministic model is only run twice, to see that it repeats itself.
+    A deterministic model is only run twice, to see that it repeats itself. The check takes at most a twentieth of the
+    study's budget.
 
     References
     ----------
@@ -46,6 +48,10 @@ def check_normality(
 
     if replications == 0:
         return Normality(skipped=True, reason="It was not asked for.", runs=simulator.runs)
+    affordable = simulator.remaining * _SHARE_OF_BUDGET
+    if affordable < (2 if simulator.deterministic else _FEWEST_VALUES):
+        return Normality(skipped=True, reason=NO_BUDGET, runs=simulator.runs)
+    replications = int(min(replications, affordable))
     point = _point_that_runs(factors, simulator)
     if point is None:
         return Normality(skipped=True, reason="The runs failed at each point that was tried.", runs=simulator.runs)

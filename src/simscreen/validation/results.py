@@ -6,6 +6,7 @@ from typing import Literal, Self
 from simscreen.records import Array, Number
 
 Verdict = Literal["pass", "caution", "reject"]
+NO_BUDGET = "The study's budget left no runs for it."
 ConfigChange = dict[str, dict[str, object]]  # by section, the keys to set
 
 
@@ -110,7 +111,10 @@ class SignTest:
 
 @dataclass(frozen=True)
 class PredictionTest:
-    """Test 1. `ccd` is the central composite design, and `lhs` the Latin hypercube sample."""
+    """Test 1. `ccd` is the central composite design, and `lhs` the Latin hypercube sample.
+
+    If it was not run, `skipped` says why.
+    """
 
     rejected: bool
     ccd_points: int
@@ -118,6 +122,11 @@ class PredictionTest:
     lhs_points: int
     responses: dict[str, ResponsePredictions]
     signs: SignTest
+    skipped: str | None = None
+
+    @classmethod
+    def not_run(cls, reason: str) -> Self:
+        return cls(False, 0, 0, 0, {}, SignTest(rejected=False, tested=0, contradicted=[]), reason)
 
 
 @dataclass(frozen=True)
@@ -266,7 +275,8 @@ class Designs:
     """The runs of test 1, to which the metamodels are fitted.
 
     Adding `centre_offset` to the outputs of `lhs` moves the dropped factors from their average to where they are held.
-    `held` has the held ends of the held model's pairs, which need no such move.
+    `held` has the held ends of the held model's pairs, which need no such move. Where the study's budget ran out,
+    a design has only its first points, or none.
     """
 
     ccd: SimulatedDesign
@@ -280,7 +290,8 @@ class Validation:
     """The verdict on screening's answer. After `reject`, `advice` says what to do and `config_change` does it.
 
     `verdict`, `reasons` and `audit` are about screening's own answer. After a `repair`, which added the factors in
-    `repaired`, the three tests and `held` are about the repaired one.
+    `repaired`, the three tests and `held` are about the repaired one. If the study's budget left a check out,
+    `runs_wanted` is about how many more runs all checks would take.
     """
 
     verdict: Verdict
@@ -297,6 +308,7 @@ class Validation:
     held: dict[str, HeldModel] = field(default_factory=dict)
     repaired: list[str] = field(default_factory=list)
     repair: Repair | None = None
+    runs_wanted: int | None = None
     designs: Designs = field(repr=False)
 
     @property

@@ -8,15 +8,12 @@ from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.suitability import feature_of_design, feature_of_runs
-from simscreen.simulation.seam import Request, Simulator
+from simscreen.simulation.seam import Simulator
 from simscreen.validation.advice import advise
-from simscreen.validation.audit import Audit
-from simscreen.validation.designs import Sizes, composite_request, hypercube_request, stored_design
-from simscreen.validation.extremes import Extremes
-from simscreen.validation.held import HeldRuns
-from simscreen.validation.missed import Check, check_and_repair, why_no_audit
-from simscreen.validation.prediction import check_predictions
-from simscreen.validation.results import Designs, Evidence, Repair, Suspect, Validation
+from simscreen.validation.designs import Sizes
+from simscreen.validation.missed import check_and_repair
+from simscreen.validation.results import Repair, Suspect, Validation
+from simscreen.validation.three_tests import run_first_batch, run_three_tests
 from simscreen.validation.verdict import judge
 
 
@@ -40,13 +37,16 @@ def validate(
         edition = replace(edition, validates_at_inner_points=True, method_without_signs=answer.method)
     sizes = Sizes(options, edition, simulator.deterministic)
     if not edition.validates_at_inner_points:
-        _run_first_batch(answer, sizes, simulator)
+        run_first_batch(answer, sizes, simulator)
     first, last, added = check_and_repair(answer, options, edition, simulator)
-    evidence, designs = _run_three_tests(last, sizes, simulator)
-    verdict, reasons = judge(answer, replace(evidence, audit=first.audit), first.held, repeats, edition)
+    tests = run_three_tests(last, sizes, simulator)
+    evidence = tests.evidence
+    runs_wanted = max(last.runs_wanted + tests.runs_wanted, 1) if simulator.study_budget.ran_out else None
+    own_evidence = replace(evidence, audit=first.audit)
+    verdict, reasons = judge(answer, own_evidence, first.held, repeats, edition, runs_wanted=runs_wanted)
     repair = None
     if added:
-        judged = judge(last.answer, evidence, last.held, repeats, edition, repaired=True)
+        judged = judge(last.answer, evidence, last.held, repeats, edition, repaired=True, runs_wanted=runs_wanted)
         repair = Repair(added, *judged, last.audit, first.held)
     advice = None
     is_mended = repair and repair.verdict != "reject" and repeats  # no repair mends undeclared noise
@@ -69,39 +69,10 @@ def validate(
         held=last.held,
         repaired=_names(repair.added) if repair else [],
         repair=repair,
-        designs=designs,
+        runs_wanted=runs_wanted,
+        designs=tests.designs,
     )
 
 
 def _names(suspects: Iterable[Suspect]) -> list[str]:
     return list(dict.fromkeys(suspect.name for suspect in suspects))
-
-
-def _test_requests(answer: Answer, pairs: HeldRuns | None, sizes: Sizes, simulator: Simulator) -> list[Request]:
-    """Test 1's two designs, and then those of tests 2 and 3."""
-    hypercube = hypercube_request(answer, sizes, pairs.free if pairs else None, simulator)
-    return [composite_request(answer, sizes), hypercube, *Extremes(answer, sizes.replications).requests()]
-
-
-def _run_first_batch(answer: Answer, sizes: Sizes, simulator: Simulator) -> None:
-    """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet."""
-    requests = _test_requests(answer, None, sizes, simulator)
-    if not why_no_audit(answer, sizes.options):
-        requests.append(Audit(answer, sizes.options.alpha, simulator).first_request())
-    simulator.run_all(requests)
-
-
-def _run_three_tests(check: Check, sizes: Sizes, simulator: Simulator) -> tuple[Evidence, Designs]:
-    answer = check.answer
-    alpha = sizes.options.alpha
-    held = None
-    if check.pairs:
-        held = stored_design(answer, check.pairs.held, simulator.run(check.pairs.held))
-    requests = _test_requests(answer, check.pairs, sizes, simulator)
-    outputs = simulator.run_all(requests)
-    extremes = Extremes(answer, sizes.replications)
-    test1 = check_predictions(answer, alpha, requests[:2], outputs[:2])
-    test2, test3 = extremes.check(alpha, outputs[2:])
-    ccd, lhs = (stored_design(answer, *design) for design in zip(requests[:2], outputs[:2], strict=True))
-    evidence = Evidence(test1=test1, test2=test2, test3=test3, audit=check.audit)
-    return evidence, Designs(ccd, lhs, extremes.centre_offset(outputs[2:]), held)

@@ -8,7 +8,7 @@ from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.validation.corner_reasons import reasons_at_corners, serious_wrong_signs
 from simscreen.validation.held import loses_too_much
-from simscreen.validation.results import Evidence, HeldModel, Reason, Skipped, Suspect, Verdict
+from simscreen.validation.results import NO_BUDGET, Evidence, HeldModel, Reason, Skipped, Suspect, Verdict
 from simscreen.wording import counted, listing, percent
 
 
@@ -20,32 +20,66 @@ def judge(
     edition: Edition,
     *,
     repaired: bool = False,
+    runs_wanted: int | None = None,
 ) -> tuple[Verdict, list[Reason]]:
-    """The verdict is the worst that any reason calls for. The reasons to reject come first."""
+    """The verdict is the worst that any reason calls for. The reasons to reject come first.
+
+    `runs_wanted` is about how many runs the study's budget withheld from the checks.
+    """
     if edition.validates_at_inner_points:
-        reasons = [*reasons_at_inner_points(answer, evidence, held, repeats, repaired)]
+        reasons = [*reasons_at_inner_points(answer, evidence, held, repeats, repaired, bool(runs_wanted))]
     else:
         reasons = [*reasons_at_corners(answer, evidence, repeats, repaired)]
+    if runs_wanted:
+        reasons += _from_budget(answer, evidence, held, runs_wanted)
     reasons.sort(key=lambda reason: reason.level != "reject")
     verdict = reasons[0].level if reasons else "pass"
     return verdict, reasons
 
 
 def reasons_at_inner_points(
-    answer: Answer, evidence: Evidence, held: Mapping[str, HeldModel], repeats: bool, repaired: bool
+    answer: Answer,
+    evidence: Evidence,
+    held: Mapping[str, HeldModel],
+    repeats: bool,
+    repaired: bool,
+    out_of_budget: bool,
 ) -> Iterator[Reason]:
     """A reason for caution is something that the user should do, and says what.
 
     Curvature is none, and neither is a poor fit of test 1's quadratic: the held model tests the answer directly.
     """
-    yield from _from_audit(answer, evidence)
+    yield from _from_audit(answer, evidence, out_of_budget)
     yield from _from_signs(answer, evidence, repaired)
     if not evidence.missed:
-        yield from _from_held_model(answer, held, audited=not isinstance(evidence.audit, Skipped))
+        tested = {name: model for name, model in held.items() if model.pairs or not out_of_budget}
+        yield from _from_held_model(answer, tested, audited=_is_audited(evidence))
     yield from _from_gaps(answer, repeats)
 
 
-def _from_audit(answer: Answer, evidence: Evidence) -> Iterator[Reason]:
+def _is_audited(evidence: Evidence) -> bool:
+    return not isinstance(evidence.audit, Skipped) and evidence.audit.conclusive
+
+
+def _from_budget(
+    answer: Answer, evidence: Evidence, held: Mapping[str, HeldModel], runs_wanted: int
+) -> Iterator[Reason]:
+    """What was not checked, and what more runs would buy."""
+    audit = evidence.audit
+    is_lacking = {
+        "what holding the dropped factors loses": any(math.isnan(model.error) for model in held.values()),
+        "whether a large factor was missed": (
+            audit.skipped == NO_BUDGET if isinstance(audit, Skipped) else not audit.conclusive
+        ),
+        "the signs and the other assumptions": bool(evidence.test1.skipped),
+    }
+    unchecked = [what for what, lacking in is_lacking.items() if lacking]
+    finding = f"Not checked, for lack of runs: {'; '.join(unchecked)}." if unchecked else "The checks had few runs."
+    after = ", once screening has ended" if answer.out_of_budget else ""
+    yield Reason("caution", f"{finding} Raise `budget`: all checks take about {runs_wanted:,} more runs{after}.")
+
+
+def _from_audit(answer: Answer, evidence: Evidence, out_of_budget: bool) -> Iterator[Reason]:
     if isinstance(evidence.audit, Skipped):
         if moved := dict.fromkeys(name for name, test in evidence.extremes if test.first_order.rejected):
             finding = f"The dropped factors together move {listing(moved)} more than effects of delta0 could."
@@ -53,7 +87,7 @@ def _from_audit(answer: Answer, evidence: Evidence) -> Iterator[Reason]:
     elif evidence.missed:
         found = listing(dict.fromkeys(map(described, evidence.missed)))
         yield Reason("reject", f"Screening dropped factors that the audit found to be important: {found}.")
-    elif not evidence.audit.conclusive:
+    elif not evidence.audit.conclusive and not out_of_budget:
         remedy = "Screen again" if answer.sees_every_shape else "Screen again with `method: total`, or"
         yield Reason(
             "caution",

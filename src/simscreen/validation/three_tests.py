@@ -1,0 +1,82 @@
+"""Making the runs of Shi and Kleijnen's three tests, as far as the study's budget allows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simscreen.screening.answer import Answer
+from simscreen.simulation.seam import BudgetExhausted, Request, Simulator
+from simscreen.validation.audit import Audit
+from simscreen.validation.designs import Sizes, composite_request, first_points, hypercube_request, stored_design
+from simscreen.validation.extremes import Extremes
+from simscreen.validation.missed import Check, why_no_audit
+from simscreen.validation.prediction import check_predictions
+from simscreen.validation.results import NO_BUDGET, Designs, Evidence, PredictionTest, Skipped
+
+
+@dataclass(frozen=True)
+class ThreeTests:
+    """`runs_wanted` counts their runs that the study's budget did not allow."""
+
+    evidence: Evidence
+    designs: Designs
+    runs_wanted: int
+
+
+def run_first_batch(answer: Answer, sizes: Sizes, simulator: Simulator) -> None:
+    """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet."""
+    if simulator.study_budget.is_set:  # the audit is then served first
+        return
+    requests = [composite_request(answer, sizes), hypercube_request(answer, sizes, None, simulator)]
+    requests += Extremes(answer, sizes.replications).requests()
+    if not why_no_audit(answer, sizes.options):
+        requests.append(Audit(answer, sizes.options.alpha, simulator).first_request())
+    simulator.run_all(requests)
+
+
+def run_three_tests(check: Check, sizes: Sizes, simulator: Simulator) -> ThreeTests:
+    answer = check.answer
+    alpha = sizes.options.alpha
+    extremes = Extremes(answer, sizes.replications)
+    composite = composite_request(answer, sizes)
+    hypercube = hypercube_request(answer, sizes, check.pairs.free if check.pairs else None, simulator)
+    at_extremes = extremes.requests()
+    held = stored_design(answer, check.pairs.held, simulator.run(check.pairs.held)) if check.pairs else None
+
+    _run_if_allowed([composite, hypercube, *at_extremes], simulator)  # one batch for all
+    # Where that was refused, the cheap tests come first.
+    hypercube_outputs = _run_if_allowed([hypercube], simulator)
+    extremes_outputs = _run_if_allowed(at_extremes, simulator)
+    composite_outputs = _run_if_allowed([composite], simulator)
+
+    test1 = PredictionTest.not_run(NO_BUDGET)
+    if composite_outputs and hypercube_outputs:
+        test1 = check_predictions(answer, alpha, [composite, hypercube], composite_outputs + hypercube_outputs)
+    no_budget = Skipped(skipped=NO_BUDGET)
+    test2, test3 = (no_budget, no_budget) if extremes_outputs is None else extremes.check(alpha, extremes_outputs)
+
+    # The start of the composite design is no test, but the metamodels can learn from it.
+    affordable = int(min(simulator.remaining / composite.replications.shape[1], len(composite.points)))
+    ccd = composite if composite_outputs else first_points(composite, affordable)
+    lhs = hypercube if hypercube_outputs else first_points(hypercube, 0)
+    designs = Designs(
+        ccd=stored_design(answer, ccd, simulator.run(ccd)),
+        lhs=stored_design(answer, lhs, simulator.run(lhs)),
+        centre_offset=extremes.centre_offset(extremes_outputs or []),
+        held=held,
+    )
+    wanted = _size([composite, hypercube]) - _size([ccd, lhs]) + (_size(at_extremes) if extremes_outputs is None else 0)
+    if not check.pairs and sizes.shares_held_pairs:  # counted with the pairs
+        wanted -= _size([hypercube]) - _size([lhs])
+    return ThreeTests(Evidence(test1=test1, test2=test2, test3=test3, audit=check.audit), designs, wanted)
+
+
+def _run_if_allowed(requests: list[Request], simulator: Simulator) -> list[np.ndarray] | None:
+    try:
+        return simulator.run_all(requests)
+    except BudgetExhausted:
+        return None
+
+
+def _size(requests: list[Request]) -> int:
+    return sum(request.replications.size for request in requests)
