@@ -88,7 +88,8 @@ def _audit_finding(answer: Answer, validation: Validation) -> str:
 def _target(answer: Answer) -> str:
     """Twice delta1 in the user's terms, where one figure can say it. Twice the influence is four times the share."""
     shares = {thresholds.share1 for thresholds in answer.thresholds.values()}
-    if len(shares) == 1 and (share := shares.pop()):
+    # A factor with few levels has more variance than a uniform one of the same influence.
+    if len(shares) == 1 and (share := shares.pop()) and not answer.factors.choice[answer.held_mask].any():
         return f" (nominally {percent(min(4 * share, 1.0))} of the variance)"
     return f" (an influence of {number(2 * answer.delta1[0])})" if len(answer.responses) == 1 else ""
 
