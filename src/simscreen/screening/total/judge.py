@@ -21,6 +21,8 @@ _TO_MEASURE = 8  # fresh readings of a kept unit that is bent
 _BENT = 0.4  # of the total variance, left by a line
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 _CLOSE_RATIO = 0.3
+_LONG_OPEN = 13  # fresh readings
+_WELL_ABOVE = 1.4  # times V0, which may be an estimate
 _KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
 _DROP_FACTOR = 2.2
 _WARY_DROP_FACTOR = 2.8  # for a unit that was once large by itself, without noise to explain that
@@ -36,7 +38,7 @@ _USUAL_KURTOSIS = 3.5
 _FOCUSED_TAIL = 4.0
 # Where many units are large and a few extreme points hold the variance, those points cannot show every unit at its
 # largest. No affordable test then holds both error rates, and this one leans towards keeping.
-CROWD = 6  # units whose estimate is above V1
+_CROWD = 6  # units whose estimate is above V1
 _CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
 _CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
 _SECOND_CHANCE = 1.0  # of evidence
@@ -83,7 +85,7 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     limits = limits_of(goal, experiment, spread)
     table = readings.table(spread)
     slopes = fit_slopes(readings, table, experiment.space.variance)
-    crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= CROWD)
+    crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= _CROWD)
     crowded &= spread.kurtosis > HEAVY_KURTOSIS
     crowded &= (table.unit_noise < limits.high).all(axis=0)  # under more noise, lower limits cost too much
     lowered = np.where(crowded, _CROWDED_LIMITS, 1)
@@ -98,10 +100,7 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     wary = _under_suspicion(table, high, _BEYOND_NOISE * table.noise) & ~crowded
     drop_bound = np.where(wary, bound(goal.beta, _WARY_DROP_FACTOR), bound(goal.beta, _DROP_FACTOR))
     drop_gap = drop_bound - _drop_evidence(table, low, high, tail)
-    for_keeping = _keep_evidence(table, low, high, tail)
-    if crowded.any():
-        for_keeping = np.maximum(for_keeping, np.where(crowded, _witness_evidence(table, low, high, tail), -np.inf))
-    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - for_keeping
+    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - _keep_evidence(table, low, high, tail)
     steep, flat = _settled_by_slope(slopes, experiment.space.variance, limits, goal)
     keep_gap[steep] = 0
     drop_gap[flat] = 0
@@ -185,12 +184,6 @@ def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     return evidence
 
 
-def _witness_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
-    """The sum over all pairs, with a set's reading as zero. The zeros pay for counting the reading that found it."""
-    square = np.where(table.alone[..., None], _unbiased(table.square, table.noise), 0 * table.square)
-    return np.asarray(np.nansum(GammaTest(low, high, table.noise, tail).for_keeping(square), axis=0))
-
-
 def _settled_by_slope(
     slopes: Slopes, variance: np.ndarray, limits: Limits, goal: Goal
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -200,8 +193,11 @@ def _settled_by_slope(
     most = variance[:, None] * (size + slopes.margin(_SLOPE_SHARE * goal.beta)) ** 2
     most += 10 * (slopes.remainder + slopes.noise)
     above_middle = slopes.total > limits.middle
-    steep = (slopes.degrees > 1) & (least > _CLEARLY * limits.low) & above_middle
+    # Well between the thresholds either answer is right, and the gamma test would take longest.
+    long_open = slopes.readings >= _LONG_OPEN
+    in_between = long_open & (least > _WELL_ABOVE * limits.low)
+    steep = (slopes.degrees > 1) & (least > _CLEARLY * limits.low) & (above_middle | in_between)
     flat = (slopes.readings >= LEAST_TO_DROP) & (most < limits.high) & ~above_middle
     # Between thresholds that are far apart the gamma test is as quick, and it remembers a rare large reading.
-    flat &= limits.low > _CLOSE_RATIO * limits.high
+    flat &= (limits.low > _CLOSE_RATIO * limits.high) | long_open
     return steep, flat

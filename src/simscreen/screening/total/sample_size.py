@@ -2,19 +2,18 @@
 
 import numpy as np
 
+from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse
-from simscreen.screening.total.judge import CROWD, Standing
+from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.sample import Sample
 
 LEAST_FOR_FOCUS = 50
 _LEAST, _LEAST_FOR_SHARES = 10, 16
 _USUAL_MOST, _MOST_FOR_FOCUS, _MOST = 50, 100, 400
-_LEAST_FOR_TAILS, _MOST_FOR_CROWD = 24, 130
-_LIGHT_KURTOSIS = 3.3
-_LARGE = 0.3  # of V1
-_PART_OF_RUNS = 0.2  # that a long search may spend on more than the usual points
-# The relative standard error to aim at. A long search has close calls, and can afford more points.
+_LARGE_BEND = 0.25  # of V1
+_PART_OF_RUNS = 0.17  # that a long search may spend on more than the usual points
+# The relative standard error to aim at. A long search can afford more points.
 _VARIANCE_ERROR, _FINE_VARIANCE_ERROR = 0.3, 0.17
 _LONG_SEARCH = 180  # runs
 _NEAR = 0.08, 1.0  # of V1: the estimates whose decision another variance could change
@@ -25,24 +24,19 @@ def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: 
     have = len(sample)
     for_shares = goal.as_share & _variance_matters(standing)
     least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
-    least = max(least, _for_a_crowd(sample, standing, runs))
     error = np.minimum(sample.spread.relative_error, 10)[for_shares | heavy_tailed].max(initial=0)
-    aim = _VARIANCE_ERROR if runs < _LONG_SEARCH else _FINE_VARIANCE_ERROR
+    aim = _FINE_VARIANCE_ERROR if runs >= _LONG_SEARCH and _has_close_call(standing) else _VARIANCE_ERROR
     needed = max(have * (float(coarse(error)) / aim) ** 2, least)
     usual_most = _MOST_FOR_FOCUS if heavy_tailed.any() else _USUAL_MOST
-    most = min(max(usual_most, least, _PART_OF_RUNS * runs), _MOST)
+    most = min(max(usual_most, _PART_OF_RUNS * runs), _MOST)
     wanted = int(min(needed, most, 2 * have + 4)) - have
-    return max(wanted, 0) if have < min(least, LEAST_FOR_FOCUS) or wanted > have / 5 else 0
+    return max(wanted, 0) if have < least or wanted > have / 5 else 0
 
 
-def _for_a_crowd(sample: Sample, standing: Standing, runs: int) -> int:
-    """With many bent units a round is dear, so learn early whether the tails are heavy, and where."""
-    table, slopes = standing.table, standing.slopes
-    large = (table.alone[..., None] & (coarse(table.square / standing.aim) > _LARGE)).any(axis=0)
-    straight = (slopes.readings > 2) & (coarse(slopes.remainder / standing.aim) < _NEAR[0])
-    crowd = (large & ~straight).sum(axis=0) >= CROWD
-    perhaps_heavy = (len(sample) < _LEAST_FOR_TAILS) | (coarse(sample.spread.kurtosis) > _LIGHT_KURTOSIS)
-    return min(_MOST_FOR_CROWD, runs // 2) if (crowd & perhaps_heavy).any() else 0
+def _has_close_call(standing: Standing) -> bool:
+    """Whether a bent unit may be near V1. Its test has no room for an error in Var(m) as well."""
+    bent = coarse(standing.slopes.remainder / standing.aim) > _LARGE_BEND
+    return bool((bent & (standing.status == Status.UNDECIDED) & (standing.slopes.readings > 2)).any())
 
 
 def _variance_matters(standing: Standing) -> np.ndarray:
