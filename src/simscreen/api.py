@@ -7,7 +7,6 @@ from typing import Any
 
 from simscreen.config.definition import Definition
 from simscreen.screening.result import ScreeningResult
-from simscreen.simulation.progress import Progress
 from simscreen.study.finished import open_finished
 from simscreen.study.result import Result
 from simscreen.study.study import Study
@@ -70,7 +69,7 @@ def screen(
         "execution": {"retries": 0},
     }
     definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "screen()")
-    answer = Study.of(definition, None, progress=lambda stage: Progress()).run("screen").stages.screening
+    answer = Study.of(definition, None, quiet_seconds=None).run("screen").stages.screening
     assert answer is not None
     return ScreeningResult(answer)
 

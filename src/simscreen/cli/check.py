@@ -1,30 +1,28 @@
 """`simscreen check`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from simscreen.config.definition import Definition
-from simscreen.designs.composite import central_composite
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
-from simscreen.screening.method import Method, Scenario
-from simscreen.screening.suitability import FAILED_RUNS, choose_method, feature_of_runs
-from simscreen.study.session import tolerates_failures
+from simscreen.study.forecast import Forecaster, Range
 from simscreen.study.study import Study
-from simscreen.validation.designs import Sizes
-from simscreen.validation.normality import level_zero, not_repeated, planned_replications
+from simscreen.study.trial import Trial, try_model
+from simscreen.validation.normality import not_repeated
 from simscreen.wording import counted, duration, listing, short
 
 _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 _VALUES_SHOWN = 60  # characters
+_OWN_SECONDS = 10, 90  # to start the jobs, analyse, fit and draw
 _OPTIONAL_COLUMNS = ("values", "nominal", "distribution", "group", "format")
 
 
 def check(config: Path) -> None:
     runner = Study.from_config(config)
     study = runner.definition
-    method = _method(study, FAILED_RUNS if tolerates_failures(study) else None)
+    method = runner.forecaster().method
     notes = [*study.notes, *study.model_files.notes]
     _show_factors(study)
     _show_input_groups(study)
@@ -38,26 +36,15 @@ def check(config: Path) -> None:
             else "a pilot will propose thresholds"
         )
         print(f"  {name}: {listing(given) or default}")
-    seconds, feature = (None, None) if study.config.model.manual else _trial(runner, notes)
-    if feature and (able := _method(study, feature)).name != method.name:
-        print(f"\nMethod: {able.name} instead, since {method.name} cannot take {feature}")
-        method = able
-    print("\nA rough estimate of the whole study:")
-    for important, noisy in ((3, False), (10, True)):
-        important = min(important, len(study.factors))
-        screening, rest = _screening_runs(study, method, important, noisy), _other_runs(study, important)
-        case = counted(important, "important factor") + (
-            "" if study.deterministic else f" and {'more' if noisy else 'little'} noise"
-        )
-        time = "" if seconds is None else f", or {duration(seconds * (screening + rest))} of simulator time"
-        print(f"  with {case}: {screening + rest:,} runs ({screening:,} for screening){time}")
+    trial = None if study.config.model.manual else _trial(runner, notes)
+    stored = runner.read_finished_stages()
+    forecaster = runner.forecaster(trial.feature, trial.outputs) if trial else runner.forecaster()
+    if trial and forecaster.method.name != method.name:
+        print(f"\nMethod: {forecaster.method.name} instead, since {method.name} cannot take {trial.feature}")
+    _show_forecast(study, forecaster, stored, trial)
     for note in notes:
         print(f"\nNote: {note}", end="")
     print("\nThe study can run; mind the notes." if notes else "\nThe study can run.")
-
-
-def _method(study: Definition, feature: str | None) -> Method:
-    return choose_method(study.config.screening, study.factors, study.deterministic, study.edition, feature)
 
 
 def _print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -109,38 +96,68 @@ def _show_input_groups(study: Definition) -> None:
         print(f"  without known signs: {counted(unsigned, 'factor')}")
 
 
-def _trial(runner: Study, notes: list[str]) -> tuple[float, str | None]:
-    """These are the study's own first runs, and are stored for it. Returns the seconds per run, and any feature."""
+def _trial(runner: Study, notes: list[str]) -> Trial:
     print("\nTrial runs, at one point with two seeds:", flush=True)
     study = runner.definition
-    with runner.session("normality") as session:
-        (outputs,) = session.simulator.run(level_zero(study.factors, 2))
-    seconds = session.simulator.seconds / 2
+    trial = try_model(runner)
+    outputs = trial.outputs[:2]
     _print_table(
         [[name, *(f"{value:.8g}" for value in values)] for name, values in zip(study.responses, outputs.T, strict=True)]
     )
-    print(f"  {duration(seconds)} a run")
+    print(f"  {duration(trial.seconds)} a run")
+    if len(trial.outputs) > len(outputs):
+        print(f"  {len(trial.outputs) - len(outputs)} more seeds measured the noise. The study uses all these runs.")
     if np.isnan(outputs).any():
         notes.append("A trial run failed, and `on_failure: continue` let it pass. Make sure that the model works.")
     elif study.deterministic:
         notes += not_repeated(study.responses, outputs)
-    elif (outputs[0] == outputs[1]).all():
+    elif len(outputs) == 2 and (outputs[0] == outputs[1]).all():
         notes.append(
             "Both seeds gave the same result. If the model has no noise, `deterministic: true` saves most runs."
         )
-    return seconds, feature_of_runs(session.simulator, study.responses)
+    return trial
 
 
-def _screening_runs(study: Definition, method: Method, important: int, noisy: bool) -> int:
-    runs = round(method.estimated_runs(Scenario(study.factors, important, study.deterministic, noisy)))
-    return min(runs, method.options.max_runs or runs)
+def _show_forecast(study: Definition, forecaster: Forecaster, stored: int, trial: Trial | None) -> None:
+    forecast = forecaster.forecast()
+    runs = forecast.runs
+    print(f"\nForecast for the whole study: {_span(runs)} runs ({_span(forecast.screening)} for screening)")
+    # A stored run that no finished stage has used may or may not be asked for.
+    sure_to_serve = max(forecaster.start.runs, len(trial.outputs) if trial else 0)
+    to_make = Range(max(runs.low - max(stored, sure_to_serve), 0), max(runs.high - sure_to_serve, 0))
+    if stored:
+        print(f"  Still to make: {_span(to_make)}, with {stored:,} stored")
+    if trial and to_make.high:
+        workers = study.config.execution.workers or 1
+        shortest = to_make.low * trial.seconds / workers + _OWN_SECONDS[0]
+        longest = to_make.high * trial.seconds / workers + _OWN_SECONDS[1]
+        print(f"  Time: {duration(shortest)} to {duration(longest)} with {counted(workers, 'run')} at a time")
+    if forecast.uncapped.high > runs.high:
+        verb = "is likely to" if forecast.uncapped.low > runs.high else "may"
+        print(f"  The budget {verb} end the study early. Without it: {_span(forecast.uncapped)} runs")
+    if to_make.high:
+        print("It assumes:")
+        for assumption in _assumptions(study, forecaster, trial):
+            print(f"  - {assumption}")
 
 
-def _other_runs(study: Definition, important: int) -> int:
-    config = study.config
-    sizes = Sizes(config.validation, study.edition, study.deterministic)
-    points = len(central_composite(np.zeros(important, dtype=bool)))
-    checks = sizes.lhs_points + 2 * len(study.responses) + 1
-    audit = 100 * config.validation.audit
-    normality = 2 if study.deterministic else planned_replications(config.normality, study.edition.designs == "lean")
-    return normality + points * sizes.ccd_replications(points) + checks * sizes.replications + audit
+def _assumptions(study: Definition, forecaster: Forecaster, trial: Trial | None) -> Iterator[str]:
+    counts = forecaster.important_factors()
+    if counts.low == counts.high:
+        yield counted(counts.low, "important factor")
+    else:
+        few, many = (_span(forecaster.forecast(important=count).runs) for count in (counts.low, counts.high))
+        yield f"{_span(counts)} important factors: {few} runs with {counts.low}, and {many} with {counts.high}"
+    yield "effects from straight and clear to bent and near the thresholds"
+    if forecaster.noise is None:
+        yield "noise below delta1, which was not measured; more noise can take several times the runs"
+    elif not study.deterministic:
+        yield f"noise as at the trial point: a standard deviation of {2 * forecaster.noise:.2g} times delta1 - delta0"
+    if cap := study.config.screening.max_runs:
+        yield f"at most {counted(cap, 'run')} for screening, by `max_runs`; only `budget` caps the whole study"
+    if trial:
+        yield "every run as quick as the trial runs"
+
+
+def _span(numbers: Range) -> str:
+    return f"{numbers.low:,} to {numbers.high:,}" if numbers.low < numbers.high else f"{numbers.high:,}"

@@ -226,6 +226,12 @@ class Findings:
         return cls(np.full(shape, Status.UNDECIDED, dtype=np.int8))
 
     @property
+    def found_and_open(self) -> tuple[int, int]:
+        """How many factors are important, and how many undecided."""
+        status = self.factor_status
+        return int((status == Status.IMPORTANT).sum()), int((status == Status.UNDECIDED).sum())
+
+    @property
     def factor_status(self) -> np.ndarray:
         """Important for any response is important; unimportant must hold for all."""
         important = (self.status == Status.IMPORTANT).any(axis=1)

@@ -35,17 +35,34 @@ class MethodOptions(Section):
 
 @dataclass(frozen=True)
 class Scenario:
-    """A guess at a study, for estimating its cost before any run."""
+    """A guess at a study, for estimating its cost before any run.
+
+    Attributes
+    ----------
+    noise
+        The standard deviation that shared seeds leave in a run, over twice delta1 - delta0.
+    difficulty
+        From 0, for straight effects that lie far from the thresholds, to 1, for bends and many close calls.
+    """
 
     factors: Factors
     important: int
     deterministic: bool
-    noisy: bool
+    noise: float
+    difficulty: float
+    responses: int
 
     @property
-    def replications(self) -> int:
-        """By what factor noise multiplies the runs."""
-        return 4 if self.noisy and not self.deterministic else 1
+    def runs_for_noise(self) -> float:
+        """The runs of an orthogonal design that tell delta0 from delta1, with a chance of 5% for either error.
+
+        n = ((z(0.95) + z(0.95)) sd / (delta1 - delta0))^2
+        """
+        return (2 * 1.645 * 2 * self.noise) ** 2
+
+    def between(self, easy: float, hard: float) -> float:
+        """By the difficulty, on a logarithmic scale."""
+        return float(easy * (hard / easy) ** self.difficulty)
 
     @property
     def halvings(self) -> float:
@@ -130,8 +147,8 @@ class Method(ABC):
         raise NotImplementedError(f"`{self.name}` is open-ended, so it must say what its thresholds are")
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        """A rule of thumb for `simscreen check`. The default is two runs per factor and replication."""
-        return 2 * len(scenario.factors) * scenario.replications
+        """A rule of thumb for the forecast. The default is two runs per factor, and more if the noise needs them."""
+        return max(2 * len(scenario.factors), scenario.runs_for_noise)
 
     def error_rates(self, deterministic: bool) -> str:
         """The sentence of the methods paragraph on what is promised. By default, nothing is."""

@@ -47,6 +47,7 @@ def run_screening(
     problem = Problem(factors, list(responses), delta0, delta1, method.options, share0, share1)
 
     problem, findings = _pilot_and_search(method, problem, simulator)
+    simulator.tally(*findings.found_and_open)
     for response, name in enumerate(problem.responses):
         if thresholds[name].open_ended:
             thresholds[name] = method.thresholds_after_search(findings, response, name)

@@ -201,7 +201,7 @@ class ModelSimulator(Simulator):
             outcome = outcome._replace(outputs=earlier.outputs | outcome.outputs, series=series)
         self._table.record(run, outcome)
         self.simulated += 1
-        self.progress.advance(outcome.seconds)
+        self.progress.advance()
         if run.id in self._unanswered and self._is_known(run.id):
             self._answered(run)
             if self._must_stop:

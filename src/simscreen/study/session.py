@@ -1,4 +1,4 @@
-"""Putting the table of runs, an executor and the progress bar together for one stage."""
+"""Putting the table of runs, an executor and the line of progress together for one stage."""
 
 import shlex
 import sys
@@ -63,7 +63,7 @@ def open_session(
     stage: str,
     *,
     cores: int = 1,
-    progress: Progress | None = None,
+    progress: Callable[[], Progress] = Progress,
     executor: Executor | None = None,
 ) -> Iterator[Session]:
     """Runs go to `executor`, or else where the config says."""
@@ -90,7 +90,7 @@ def open_session(
             tolerates_failures=tolerates_failures(definition),
             study_budget=definition.config.budget,
             run_ahead=by_hand if execution.run_ahead is None else execution.run_ahead,
-            progress=stack.enter_context(closing(progress or Progress())),
+            progress=stack.enter_context(closing(progress())),
         )
         yield Session(simulator, workers)
 

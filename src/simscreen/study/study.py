@@ -4,8 +4,9 @@ import os
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,7 +18,7 @@ from simscreen.runs import model_versions
 from simscreen.runs.identity import Executor, Run, RunId
 from simscreen.runs.storage import Storage
 from simscreen.runs.table import STAGES, RunTable
-from simscreen.simulation.progress import Progress, ProgressBar
+from simscreen.simulation.progress import Progress, ProgressLine
 from simscreen.simulation.seam import SeriesFound, Simulator
 from simscreen.study import failed_runs
 from simscreen.study.ask_tell import (
@@ -31,7 +32,8 @@ from simscreen.study.ask_tell import (
     rows_of_other_length,
 )
 from simscreen.study.digests import stage_digests
-from simscreen.study.layout import ResultsFolder
+from simscreen.study.forecast import Forecaster
+from simscreen.study.layout import ResultsFolder, stamp_name
 from simscreen.study.result import Result
 from simscreen.study.results import Results, read_used_runs
 from simscreen.study.session import Session, failure_values_of, open_session, tolerates_failures
@@ -39,9 +41,10 @@ from simscreen.study.targets import stage_of
 from simscreen.wording import counted
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
-_QUIET_SECONDS = 2.0  # a model in the caller's process is often done before a progress bar is of use
+_QUIET_SECONDS = 2.0  # a model in the caller's process is often done before a line of progress is of use
 
 
 class Study:
@@ -86,9 +89,7 @@ class Study:
         root = None if folder is None else Path(folder).expanduser().absolute()
         keys = {"responses": responses, "seed": seed, **config}
         definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "Study()", root)
-        self._set_up(
-            definition, ResultsFolder(root) if root else None, lambda stage: ProgressBar(stage, _QUIET_SECONDS)
-        )
+        self._set_up(definition, ResultsFolder(root) if root else None, _QUIET_SECONDS)
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
@@ -103,22 +104,22 @@ class Study:
         folder: ResultsFolder | None,
         *,
         cores: int = 1,
-        progress: Callable[[str], Progress] = ProgressBar,
+        quiet_seconds: float | None = _QUIET_SECONDS,
     ) -> Self:
-        """Internal: for the workflow's jobs and the commands."""
+        """Internal: for the workflow's jobs and the commands. Progress shows after `quiet_seconds`, or never."""
         study = cls.__new__(cls)
-        study._set_up(definition, folder, progress, cores)
+        study._set_up(definition, folder, quiet_seconds, cores)
         return study
 
     def _set_up(
-        self, definition: Definition, folder: ResultsFolder | None, progress: Callable[[str], Progress], cores: int = 1
+        self, definition: Definition, folder: ResultsFolder | None, quiet_seconds: float | None, cores: int = 1
     ) -> None:
         if folder:
             definition = folder.with_its_edition(definition)
         definition.check_method()
         self.definition = definition
         self._folder = folder
-        self._progress = progress
+        self._quiet_seconds = quiet_seconds
         self._cores = cores
         storage = Storage(folder.runs, definition.factors, definition.fingerprint) if folder else None
         self._table = RunTable(definition.factors, storage, failure_values_of(definition))
@@ -262,7 +263,7 @@ class Study:
     def session(self, stage: str, executor: Executor | None = None) -> AbstractContextManager[Session]:
         if self._folder:
             self._folder.keep_edition(self.definition.edition)
-        progress = Progress() if isinstance(executor, NoExecutor) else self._progress(stage)
+        progress = Progress if isinstance(executor, NoExecutor) else partial(self._progress, stage)
         return open_session(
             self.definition, self._table, stage, cores=self._cores, progress=progress, executor=executor
         )
@@ -274,12 +275,33 @@ class Study:
 
         assert self._folder
         self._folder.clear_stamps(target, self._digests)
-        if target == "report":
-            write_report(self._results.content(self.definition.config, self.definition.edition_notes), self._folder)
-            write_manifest(self.definition, self._folder)
-        else:
-            write_archive(self.definition, self._folder)
+        with closing(self._progress(target)):
+            if target == "report":
+                write_report(self._results.content(self.definition.config, self.definition.edition_notes), self._folder)
+                write_manifest(self.definition, self._folder)
+            else:
+                write_archive(self.definition, self._folder)
         self._folder.stamp(target, self._digests)
+
+    def forecaster(self, feature: str | None = None, trial: "np.ndarray | None" = None) -> Forecaster:
+        """From the stages that have ended, and what trial runs showed."""
+        return Forecaster(self.definition, self._results, feature, trial)
+
+    def read_finished_stages(self) -> int:
+        """Those that the folder has for today's config. Returns the number of stored runs, used or not."""
+        assert self._folder
+        pending = [stage for stage in STAGES if not self._folder.path(stamp_name(stage, self._digests)).exists()]
+        with suppress(SimscreenError, OSError):  # a stage whose files are damaged will run again
+            self.read_stages_before(pending[0] if pending else "report")
+        self._table.reload()
+        return len(self._table.outcomes())
+
+    def _progress(self, stage: str) -> Progress:
+        if self._quiet_seconds is None:
+            return Progress()
+        forecaster = self.forecaster()
+        outlook = forecaster.outlook if stage in STAGES else None
+        return ProgressLine(stage, forecaster.start, outlook, self._quiet_seconds)
 
     def _mark_outdated(self) -> None:
         self._results = Results()
@@ -319,7 +341,7 @@ class Study:
         if self._folder and not self.definition.given_model:
             definition = self.definition.read_again()
             if stage_digests(definition, self._folder.root) != self._digests:
-                self._set_up(definition, self._folder, self._progress, self._cores)
+                self._set_up(definition, self._folder, self._quiet_seconds, self._cores)
 
     @property
     def _stops_after_validation(self) -> bool:

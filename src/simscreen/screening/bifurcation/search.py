@@ -141,6 +141,7 @@ class Search:
             if kept and not group.single:
                 still_open += self._halves(group, kept)
         self._open = still_open
+        self._simulator.tally(*self._findings.found_and_open)
 
     def _halves(self, group: _Group, responses: list[int]) -> list[_Group]:
         """The first part holds the largest power of two below the group's size, which shortens the paths."""

@@ -1,5 +1,6 @@
 """The bifurcating methods. They share one search, and differ in how they test a group of factors."""
 
+import math
 from abc import abstractmethod
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
@@ -131,10 +132,15 @@ class Bifurcation(Method):
         return findings
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        replications = 1 if scenario.deterministic else scenario.replications * self.first_replications
-        if self.options.sign_pilot:
-            return 2 * scenario.halvings * replications + 2 * len(scenario.factors)
-        return 2 * (scenario.halvings + len(scenario.factors.unsigned)) * replications
+        unsigned = len(scenario.factors.unsigned)
+        searches = 1 if self.responses_together else math.sqrt(scenario.responses)  # they share their first levels
+        levels = searches * scenario.halvings * scenario.between(0.8, 1.5)
+        levels = min(levels + (0 if self.options.sign_pilot else unsigned), len(scenario.factors))
+        replications = 1.0
+        if not scenario.deterministic:
+            replications = self.first_replications + scenario.runs_for_noise * scenario.between(0.5, 0.7)
+        pilot = 2 * unsigned if self.options.sign_pilot else 0
+        return pilot + levels * replications * (2 if self.mirrors or not scenario.deterministic else 1)
 
     def picture(self, answer: "Answer", response: int) -> Sketch | None:
         from simscreen.screening.pictures import tree

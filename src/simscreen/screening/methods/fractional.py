@@ -1,5 +1,6 @@
 """The method `fractional`."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -47,8 +48,11 @@ class Fractional(Method):
         return fractional(problem, simulator, self.options.replications, self.options.box_cox)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        design_points = 2 * len(scenario.factors)
-        return design_points if scenario.deterministic else 2 * scenario.replications * design_points
+        design_points = 8 * math.ceil(len(scenario.factors) / 4)
+        if scenario.deterministic:
+            return design_points
+        for_noise = math.ceil(scenario.runs_for_noise * scenario.between(1, 2) / design_points)
+        return design_points * (self.options.replications or max(2, for_noise))
 
     def error_rates(self, deterministic: bool) -> str:
         return "" if deterministic else stated_rates(self.options)

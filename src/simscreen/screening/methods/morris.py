@@ -49,8 +49,10 @@ class Morris(Method):
         return morris(problem, simulator, self.options.trajectories, self.options.replications)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        design_points = self.options.trajectories * len(scenario.factors)
-        return design_points if scenario.deterministic else 2 * scenario.replications * design_points
+        design_points = self.options.trajectories * (len(scenario.factors) + 1)
+        if scenario.deterministic:
+            return design_points
+        return design_points * (self.options.replications or max(1, scenario.runs_for_noise / 8))
 
     def picture(self, answer: "Answer", response: int) -> Sketch | None:
         from simscreen.screening.pictures import morris_plane

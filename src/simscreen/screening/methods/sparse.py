@@ -35,7 +35,8 @@ class Sparse(Method):
         return sparse(problem, simulator)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        return (32 + 2 * scenario.halvings) * min(scenario.replications, 3)
+        without_noise = (24 + 2 * scenario.halvings) * scenario.between(0.8, 2)
+        return without_noise + scenario.runs_for_noise * scenario.between(1, 3)
 
     def error_rates(self, deterministic: bool) -> str:
         return stated_rates(self.options)

@@ -75,8 +75,13 @@ class Total(Method):
         super().check(factors, deterministic)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        without_noise = 40 + 8 * scenario.important + 1.5 * scenario.halvings
-        return without_noise * (1 if scenario.deterministic else max(scenario.replications, 1.5))
+        without_noise = (30 + 10 * scenario.important + 1.5 * scenario.halvings) * scenario.between(0.9, 2.3)
+        if scenario.deterministic:
+            return without_noise
+        # Beyond a noise of delta1, only main effects are still sought at delta1, which a regression does cheaply.
+        noise = scenario.noise if self.options.thorough else min(scenario.noise, 1)
+        by_noise = 1 + noise * max(noise, 1) * scenario.between(5, 8)
+        return without_noise * by_noise + scenario.runs_for_noise
 
     def error_rates(self, deterministic: bool) -> str:
         return stated_rates(self.options)

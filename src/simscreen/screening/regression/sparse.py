@@ -128,6 +128,7 @@ class _SparseScreening:
             standard_error=float((median_errors / problem.delta1).max()),
         )
         findings.steps.append(step)
+        self._simulator.tally(step.important, step.undecided)
         return look
 
 

@@ -74,6 +74,7 @@ class Procedure:
         important = (status == Status.IMPORTANT).any(axis=1)
         undecided = (status == Status.UNDECIDED).any(axis=1) & ~important
         self.steps.append(TotalStep(stage, self.experiment.simulator.runs, int(undecided.sum()), int(important.sum())))
+        self.experiment.simulator.tally(int(important.sum()), int(undecided.sum()))
 
     def _record_lines(self, lines: Lines) -> None:
         """A small main effect does not yet make a unit unimportant."""
