@@ -27,6 +27,10 @@ class Edition:
     """Whether such an output limits the runs of a screening that has no `max_runs`."""
     reads_plain_tables: bool = False
     """Whether a factor table that makes sense without columns such as `nominal` and `vary` is read without them."""
+    sequential_metamodels: bool = False
+    """Whether metamodels learn from earlier runs, choose their further points, and are judged at check points."""
+    extra_runs: int = 0
+    """The default of `postscreen.extra_runs`."""
 
 
 FIRST = Edition(
@@ -47,6 +51,8 @@ LATEST = Edition(
     on_reject="repair",
     doubts_failure_codes=True,
     limits_runs_after_code=True,
+    sequential_metamodels=True,
+    extra_runs=64,
 )
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 

@@ -205,12 +205,12 @@ class ValidationConfig(Section):
 class PostscreenConfig(Section):
     """The metamodels and the optimum."""
 
-    extra_runs: Annotated[int, Field(ge=0, le=100_000)] = 0
-    """Budget for space-filling runs, spent only while no metamodel predicts well."""
+    extra_runs: Annotated[int, Field(ge=0, le=100_000)] | None = None
+    """Further runs at most, spent until the metamodels are shown to predict well. Default: 64; in edition 1, 0."""
     min_q2: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """Cross-validated share of variance at which a metamodel predicts well."""
-    confirmation_runs: Replications = 10
-    """Fresh runs at the optimum; a deterministic model gets one."""
+    """Share of the variance that a metamodel must explain at held-out points, to predict well."""
+    confirmation_runs: Replications | None = None
+    """Fresh runs at the optimum; a deterministic model gets one. Default: 3 to 20, by the noise; in edition 1, 10."""
 
 
 class ExecutionConfig(Section):

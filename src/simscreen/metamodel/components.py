@@ -32,6 +32,10 @@ class Components:
         The mean square, by point and by position, of what components that were found without a point leave of it.
     shared_noise
         By position, as in `Data`.
+    designs
+        The designs, with each run's scores as its outputs.
+    noise_left_out
+        The part of a check point's `left_out` that is only noise.
     """
 
     unit: float
@@ -42,6 +46,14 @@ class Components:
     left_out: np.ndarray
     left_out_by_position: np.ndarray
     shared_noise: np.ndarray
+    designs: list[Design]
+    noise_left_out: float
+
+    @property
+    def variance(self) -> float:
+        """Between the points, averaged over the positions."""
+        deviations = self.deviations
+        return float((np.einsum("ij,ij->i", deviations, deviations) / deviations.shape[1]).mean())
 
 
 def principal_components(designs: Sequence[Design], read: ReadSeries) -> Components:
@@ -55,6 +67,7 @@ def principal_components(designs: Sequence[Design], read: ReadSeries) -> Compone
     Sirovich, L. (1987). Turbulence and the dynamics of coherent structures. Part I: coherent structures. Quarterly of
     Applied Mathematics 45(3), 561-571.
     """
+    designs = [design for design in designs if len(design.points)]
     deviations = np.vstack([_finished_means(block) for design in designs for block in read(design)])
     unit = power_of_two_near(max(deviations.max(), -deviations.min()))
     deviations /= unit
@@ -66,7 +79,7 @@ def principal_components(designs: Sequence[Design], read: ReadSeries) -> Compone
 
     replications = [_Replications(read(design), unit, average, shapes) for design in designs]
     shared_noise = max(replications, key=lambda design: len(design.scores)).shared_noise
-    scored = [Design(d.points, runs.scores, d.space_filling) for d, runs in zip(designs, replications, strict=True)]
+    scored = [d._replace(outputs=runs.scores) for d, runs in zip(designs, replications, strict=True)]
     scores = [replace(Data.of(scored, k), shared_noise=0.0) for k in range(len(shapes))]
 
     variance = np.trace(gram) / len(gram)
@@ -75,7 +88,19 @@ def principal_components(designs: Sequence[Design], read: ReadSeries) -> Compone
     count = min(1 + int(np.sum(remaining > _MAY_BE_LEFT_OUT * variance + noise)), len(shapes))
     left_out, by_position = _left_out(deviations, gram, count, scores[0].space_filling)
     by_position += np.finfo(np.float32).eps ** 2 * variance * (shapes[:count] ** 2).sum(axis=0)
-    return Components(unit, average, deviations, shapes[:count], scores[:count], left_out, by_position, shared_noise)
+    at_checks = [runs.noise_beyond(count) for d, runs in zip(designs, replications, strict=True) if d.is_check]
+    return Components(
+        unit,
+        average,
+        deviations,
+        shapes[:count],
+        scores[:count],
+        left_out,
+        by_position,
+        shared_noise,
+        scored,
+        sum(at_checks),
+    )
 
 
 def _single(values: np.ndarray) -> np.ndarray:
@@ -123,6 +148,12 @@ class _Replications:
         self.scores = np.concatenate(scores)
         by_seed = sums_by_seed[counts_by_seed > 0] / counts_by_seed[counts_by_seed > 0, None]
         self.shared_noise = (by_seed**2).sum(axis=0) / max(len(by_seed) * (len(by_seed) - 1), 1)
+
+    def noise_beyond(self, count: int) -> float:
+        """The noise of a point's mean series that lies outside the first `count` components."""
+        design = Design(np.empty((len(self.scores), 0)), self.scores, False)
+        noises = [Data.of([design], k, unit=1.0).noise for k in range(count)]
+        return max(self.summed_noise - float(np.sum(noises)), 0) / max(len(noises[0]), 1)
 
 
 def _left_out(

@@ -14,7 +14,7 @@ from simscreen.metamodel.surface import CONFIDENCE, Surface
 from simscreen.metamodel.training import Training
 from simscreen.screening.answer import Answer
 from simscreen.screening.failures.region import FailingRegion
-from simscreen.simulation.seam import Stream, replicated
+from simscreen.simulation.seam import BudgetExhausted, Stream, replicated
 from simscreen.stats.student import mean_and_error, t_critical
 from simscreen.wording import counted, listing
 
@@ -22,12 +22,22 @@ _ATTEMPTS = 3
 _OVERSHOOT = 1.2  # the metamodel's error changes as the settings move
 _HALVINGS = 5
 _TRIAL_RUNS = 2
+_RUNS_BY_NOISE = range(3, 21)
+_NOT_RUN = "No runs were left to check the best settings, so they are only a prediction. Raise `budget` to check them."
 _ALL_FAILING = (
     "With the dropped factors held, every setting that was tried lies where runs fail. Give the factors that decide "
     "failure a `nominal` value, or bounds, at which runs finish."
 )
 
 Responses = Mapping[str, ResponseConfig]
+
+
+def runs_to_confirm(deviations: np.ndarray, delta0: np.ndarray) -> int:
+    """The fewest runs m, from 3 to 20, at which each response's margin t x s / sqrt(m) is within its delta0."""
+    for runs in _RUNS_BY_NOISE:
+        if np.all(t_critical((1 - CONFIDENCE) / 2, runs - 1) * deviations / np.sqrt(runs) <= delta0):
+            break
+    return runs
 
 
 def confirmed_optima(
@@ -48,7 +58,7 @@ def confirmed_optima(
             if tighter is None:
                 break
             retry = search.find_and_run(goal, tighter, attempt)
-            if not retry.feasible:
+            if retry.confirmation is None:
                 break
             optimum = retry
         optima.append(optimum)
@@ -70,7 +80,7 @@ class _Search:
         goals = [name for name, response in responses.items() if response.goal]
         self.region = region_to_avoid(self.answer, self.factors, [*goals, *self.bounded])
         self.delta1 = dict(zip(self.answer.responses, self.answer.delta1, strict=True))
-        self.runs = 1 if training.simulator.deterministic else replications
+        self.runs = replications
         self.rng = training.simulator.generator(Stream.CONFIRMATION)
 
     def find_and_run(self, goal: str, bounds: Responses, attempt: int) -> Optimum:
@@ -80,15 +90,23 @@ class _Search:
             return replace(optimum, feasible=False, warnings=[_ALL_FAILING])
         if unmet := [name for name in self.bounded if self._breaks(name, bounds, point)[0]]:  # not worth any runs
             return replace(optimum, feasible=False, warnings=[_infeasible(unmet, optimum.predicted, self.region)])
+        simulator = self.training.simulator
+        runs = int(min(self.runs, simulator.remaining))
+        if runs < min(self.runs, _TRIAL_RUNS):  # one noisy run gives no interval
+            return replace(optimum, warnings=[_NOT_RUN])
 
         notes = []
-        if not self._finishes(goal, point, attempt, self.runs):
-            retreat = self._retreat(goal, bounds, point, attempt)
+        if not self._finishes(goal, point, attempt, runs):
+            try:
+                retreat = self._retreat(goal, bounds, point, attempt)
+            except BudgetExhausted:
+                retreat = None
             if retreat is not None:
                 point = retreat
+                runs = self.runs
                 notes.append(_retreated(goal, optimum.predicted[goal]))
                 optimum = self._not_yet_run(goal, point)
-        outputs = self._run(point, attempt, self.runs)
+        outputs = self._run(point, attempt, runs)
         simulated = _compare(outputs, optimum.predicted, self.responses, self.answer)
         doubts = [*_failed_runs(outputs, self.answer.responses), *_disagreements(simulated, optimum.predicted)]
         confirmation = Confirmation(runs=len(outputs), confirmed=not doubts, responses=simulated)

@@ -16,7 +16,8 @@ _ORDINARY_MAGNITUDES = (1e-100, 1e100)
 class Design(NamedTuple):
     """Coded points in the modelled factors, and outputs as point x replication x response, NaN where a run failed.
 
-    `request` names the runs, and `offset` is what was added to each response's outputs.
+    `request` names the runs, and `offset` is what was added to each response's outputs. `further` names later
+    replications of the same points. `errors` are the standard errors of means that were not simply averaged.
     """
 
     points: np.ndarray
@@ -24,6 +25,9 @@ class Design(NamedTuple):
     space_filling: bool
     request: Request | None = None
     offset: np.ndarray | None = None
+    is_check: bool = False
+    further: tuple[Request, ...] = ()
+    errors: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,12 @@ class Data:
     unit: float
 
     @classmethod
-    def of(cls, designs: Sequence[Design], response: int) -> Self:
+    def of(cls, designs: Sequence[Design], response: int, unit: float | None = None) -> Self:
         """Average each point's m replications. The noise of that mean is s^2 / m.
 
         The shared noise is the same figure for the replications' averages over all points of the largest design.
         """
-        unit = unit_for(np.concatenate([design.outputs[:, :, response].ravel() for design in designs]))
+        unit = unit or unit_for(np.concatenate([design.outputs[:, :, response].ravel() for design in designs]))
         outputs = [design.outputs[:, :, response] / unit for design in designs]
         averaged = [_mean_beside_others(design.outputs, response, unit) for design in designs]
         means, errors = map(np.concatenate, zip(*averaged, strict=True))

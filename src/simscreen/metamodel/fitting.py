@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from simscreen.metamodel.data import Data
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.quadratic import Quadratic
-from simscreen.metamodel.results import Accuracy, Assessment, CrossValidation, QuadraticAccuracy
+from simscreen.metamodel.results import Accuracy, Assessment, Check, CrossValidation, QuadraticAccuracy
 from simscreen.metamodel.surface import Kind, Model, Surface, model_inputs
 from simscreen.screening.findings import ROUNDING
 from simscreen.stats.basis import Basis
@@ -24,30 +24,41 @@ _PROBE_POINTS = 200
 
 @dataclass(frozen=True)
 class Fit:
-    """The quadratic is kept even where `surface` is Kriging, since its coefficients are reported."""
+    """The quadratic is kept even where `surface` is Kriging, since its coefficients are reported.
+
+    `krigings` holds the Kriging model, chosen or not, since it can tell where further runs would help.
+    """
 
     surface: Surface
     quadratic: Quadratic
     cross_validation: CrossValidation
     assessment: Assessment
+    krigings: list[Kriging]
 
 
 class Candidates:
     """The metamodels of one set of data, and each one's errors at points that it was not fitted to."""
 
-    def __init__(self, data: Data, basis: Basis) -> None:
+    def __init__(self, data: Data, basis: Basis, quadratic: Quadratic | None = None) -> None:
         self.data = data
         self.basis = basis
-        self.quadratic = Quadratic.fit(basis.values(data.points), data.means, basis.terms)
+        self.quadratic = quadratic or Quadratic.fit(basis.values(data.points), data.means, basis.terms)
         self.models: dict[Kind, Model] = {"quadratic": self.quadratic}
         self.held_out: dict[Kind, np.ndarray] = {"quadratic": self.quadratic.held_out_residuals(data.means)}
+
+    @property
+    def krigings(self) -> list[Kriging]:
+        return [model for model in self.models.values() if isinstance(model, Kriging)]
+
+    def add(self, kind: Kind, model: Model) -> None:
+        self.models[kind] = model
+        self.held_out[kind] = model.held_out_residuals(self.data.means)
 
     def add_kriging(self) -> None:
         data = self.data
         if len(self.basis.factors) and len(data.means) >= _FEWEST_POINTS_FOR_KRIGING:
             model = Kriging.fit(self.basis.features(data.points), data.means, data.noise, data.space_filling)
-            self.models["kriging"] = model
-            self.held_out["kriging"] = model.held_out_residuals(data.means)
+            self.add("kriging", model)
 
     def retune_kriging(self) -> None:
         """Kriging's errors at few space-filling points by k-fold cross-validation, with the kernel tuned anew per fold.
@@ -117,17 +128,25 @@ def fit_response(data: Data, basis: Basis, delta0: float, min_q2: float) -> Fit:
 
     variance = y.var() if len(y) else np.nan
     is_close = is_within_tolerance(held_out[chosen], data.space_filling, variance, delta0 / data.unit, min_q2)
+    return described_fit(candidates, chosen, bool(quadratic_is_exact or is_close))
+
+
+def described_fit(candidates: Candidates, chosen: Kind, predicts_well: bool, check: Check | None = None) -> Fit:
+    data = candidates.data
+    held_out = candidates.held_out
+    y = data.means
     accuracy = {kind: _accuracy(candidates, kind) for kind in held_out}
     assessment = Assessment(
         chosen=chosen,
-        predicts_well=bool(quadratic_is_exact or is_close),
+        predicts_well=predicts_well,
         cv_error=cv_error(held_out[chosen], data.space_filling) * data.unit,
         quadratic=with_adjusted_r2(accuracy["quadratic"], candidates.quadratic),
         kriging=accuracy.get("kriging"),
+        accuracy=check,
     )
     predictions = {kind: data.at_all_points(y - residuals) for kind, residuals in held_out.items()}
     cross_validation = CrossValidation(data.at_all_points(y), predictions)
-    return Fit(candidates.surface(chosen), candidates.quadratic, cross_validation, assessment)
+    return Fit(candidates.surface(chosen), candidates.quadratic, cross_validation, assessment, candidates.krigings)
 
 
 def is_within_tolerance(

@@ -8,9 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from simscreen.metamodel.likelihood import tuned_kernel
 from simscreen.records import Array, Number
 
 _TUNING_POINTS = 200  # each step of tuning is cubic in the points; the final fit uses them all
+_MOST_FAST_TUNING_POINTS = 300
+_FEWEST_TUNING_POINTS = 3
 _TUNING_STEPS = 60
 _MOST_FACTORS_FOR_SECOND_START = 10
 
@@ -56,6 +59,16 @@ class Kriging:
         best = max(tuned, key=lambda regressor: regressor.log_marginal_likelihood_value_)
         signal_variance, *length_scales, nugget = np.exp(best.kernel_.theta).tolist()
         return cls(points, y, noise, signal_variance, np.array(length_scales), nugget)
+
+    @classmethod
+    def fit_tuned_on(cls, tuning: np.ndarray, points: np.ndarray, y: np.ndarray, noise: np.ndarray) -> Self:
+        """Fitted to all points, with a kernel that knows only those marked for `tuning`."""
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(tuning))[:_MOST_FAST_TUNING_POINTS]
+        if len(rows) < _FEWEST_TUNING_POINTS:
+            return cls(points, y, noise, 1.0, np.full(points.shape[1], np.sqrt(points.shape[1])), 1e-2)
+        scale = float(y.std()) or 1.0
+        kernel = tuned_kernel(points[rows], (y[rows] - y.mean()) / scale, noise[rows] / scale**2, [np.eye(len(rows))])
+        return cls(points, y, noise, kernel.signal_variance, kernel.length_scales, float(kernel.part_variances[0]))
 
     @property
     def degrees(self) -> float:

@@ -6,23 +6,28 @@ from functools import partial
 
 import numpy as np
 
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import PostscreenConfig, ResponseConfig
+from simscreen.metamodel.accuracy import unchecked
 from simscreen.metamodel.components import principal_components
-from simscreen.metamodel.confirmation import confirmed_optima
+from simscreen.metamodel.confirmation import confirmed_optima, runs_to_confirm
 from simscreen.metamodel.failing import failing_region, likely_to_fail
 from simscreen.metamodel.fitting import Fit, fit_response
 from simscreen.metamodel.optimum import is_bounded
 from simscreen.metamodel.results import Assessment, Coefficient, Failing, Postscreen, SeriesResult
+from simscreen.metamodel.sequential import Rounds
 from simscreen.metamodel.series_fitting import SeriesFit, fit_series, timing
-from simscreen.metamodel.sobol import decompose, sobol_indices
-from simscreen.metamodel.training import Training
+from simscreen.metamodel.sobol import EVALUATIONS, decompose, sobol_indices
+from simscreen.metamodel.surface import Surface
+from simscreen.metamodel.training import MOST_POINTS, Training
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.validation.results import Designs
 from simscreen.wording import counted, listing
 
-_MOST_POINTS = 3_000  # Kriging's time is cubic in the points
+_CONFIRMATION_RUNS = 10
+_KRIGING_EVALUATIONS = 2**16  # for Sobol indices; each takes time in proportion to the points
 
 
 def postscreen(
@@ -32,14 +37,21 @@ def postscreen(
     options: PostscreenConfig,
     simulator: Simulator,
     requests: Mapping[str, Request] | None = None,
+    edition: Edition = LATEST,
 ) -> Postscreen:
     """Fit metamodels to validation's runs, and take from them the Sobol indices and the best settings.
 
     `requests` are those behind `designs`, and are needed where a response is a series.
     """
-    training = Training(answer, designs, requests or {}, simulator)
+    training = Training(answer, designs, requests or {}, simulator, checks=edition.sequential_metamodels)
     training.replace_failed_points()
-    fits, series_fits = _fit_until_good(training, options)
+    rounds = Rounds(training, options.min_q2) if edition.sequential_metamodels else None
+    goals = sum(response.goal is not None for response in responses.values())
+    confirmation_runs = _confirmation_runs(training, options, rounds)
+    wanted = edition.extra_runs if options.extra_runs is None else options.extra_runs
+    allowed = int(min(wanted, max(simulator.remaining - goals * confirmation_runs, 0)))
+    out_of_budget = allowed < wanted or not simulator.remaining
+    fits, series_fits = rounds.run(allowed) if rounds else _fit_until_good(training, allowed, options.min_q2)
     factors = training.factors
     lacking = list(training.lacking())
 
@@ -49,22 +61,28 @@ def postscreen(
         is_constant = not np.isfinite(assessments[name].quadratic.r2)
         if is_constant or name in lacking:
             continue
+        simulator.say(f"computing the Sobol indices of {name}")
+        evaluations = _KRIGING_EVALUATIONS if rounds and assessments[name].chosen == "kriging" else EVALUATIONS
         rng = simulator.generator(Stream.EXTRA)
         fails = partial(likely_to_fail, answer, name, factors)
         if name in series:
-            decomposition = decompose(series[name].surface.mean_scores, factors, rng, fails)
+            decomposition = decompose(series[name].surface.mean_scores, factors, rng, fails, evaluations)
             series[name] = replace(series[name], timing=timing(series[name].surface, decomposition))
             indices = decomposition.indices
         else:
-            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng, fails)
+            indices = sobol_indices(replace(fits[name].surface, unit=1.0).mean, factors, rng, fails, evaluations)
         assessments[name] = replace(assessments[name], sobol=indices)
 
     surfaces = {name: fit.surface for name, fit in fits.items()}
     extra_runs = simulator.runs
-    optima = confirmed_optima(training, responses, surfaces, options.confirmation_runs) if len(factors) else []
+    if goals:
+        simulator.say("searching for the best settings")
+    optima = confirmed_optima(training, responses, surfaces, confirmation_runs) if len(factors) else []
+    judged = {name: assessment for name, assessment in assessments.items() if name not in lacking}
+    remedy = "raise `budget`" if out_of_budget else f"{'raise' if wanted else 'set'} `postscreen.extra_runs`"
     warnings = [
         *_about_failures(fits, lacking),
-        *_about_accuracy(answer, {name: assessments[name] for name in assessments if name not in lacking}, options),
+        *_about_accuracy(judged if len(factors) else {}, surfaces, remedy),
         *_about_goals(answer, responses, list(series)),
     ]
     for optimum in optima:
@@ -82,20 +100,30 @@ def postscreen(
         failing=_failing(answer),
         cross_validation={name: fit.cross_validation for name, fit in fits.items()},
         coefficients=[row for name, fit in fits.items() for row in _coefficients(name, fit)],
+        out_of_budget=out_of_budget,
     )
 
 
-def _fit_until_good(training: Training, options: PostscreenConfig) -> tuple[dict[str, Fit], dict[str, SeriesFit]]:
+def _confirmation_runs(training: Training, options: PostscreenConfig, rounds: Rounds | None) -> int:
+    answer = training.answer
+    if training.simulator.deterministic:
+        return 1
+    if options.confirmation_runs or rounds is None or rounds.deviations is None:
+        return options.confirmation_runs or _CONFIRMATION_RUNS
+    return answer.findings.seeds_averaged * runs_to_confirm(rounds.deviations, answer.delta0)
+
+
+def _fit_until_good(training: Training, extra_runs: int, min_q2: float) -> tuple[dict[str, Fit], dict[str, SeriesFit]]:
     """Add space-filling points while some response is predicted badly and `extra_runs` allows."""
     factors = len(training.factors)
     added = 0
     while True:
-        fits, series_fits = _fit_all(training, options.min_q2)
+        fits, series_fits = _fit_all(training, min_q2)
         assessments = _assessments(fits, series_fits, list(training.lacking()))
         poor = [name for name, assessment in assessments.items() if not assessment.predicts_well]
         wanted = max(10, 5 * factors, added // 2)
-        affordable = options.extra_runs // training.replications - added
-        count = min(wanted, affordable, _MOST_POINTS - len(training.points))
+        affordable = extra_runs // training.replications - added
+        count = min(wanted, affordable, MOST_POINTS - len(training.points))
         if count <= 0 or not factors or not poor:
             return fits, series_fits
         if not training.add_points(count, failing_region(training.answer, poor)):
@@ -109,6 +137,7 @@ def _fit_all(training: Training, min_q2: float) -> tuple[dict[str, Fit], dict[st
     fits = {}
     series_fits = {}
     for r, name in enumerate(answer.responses):
+        training.simulator.say(f"fitting the metamodels of {name}")
         fits[name] = fit_response(training.data(r), training.basis, answer.delta0[r], min_q2)
         if r in training.simulator.series_lengths and fits[name].surface.exists:
             components = principal_components(training.designs, partial(training.read_series, response=r))
@@ -120,7 +149,12 @@ def _assessments(
     fits: Mapping[str, Fit], series_fits: Mapping[str, SeriesFit], lacking: list[str]
 ) -> dict[str, Assessment]:
     assessments = {name: series_fits.get(name, fit).assessment for name, fit in fits.items()}
-    return assessments | {name: replace(assessments[name], predicts_well=False) for name in lacking}
+    return assessments | {name: _as_unchecked(assessments[name]) for name in lacking}
+
+
+def _as_unchecked(assessment: Assessment) -> Assessment:
+    check = assessment.accuracy and unchecked(assessment.accuracy.points)
+    return replace(assessment, predicts_well=False, accuracy=check)
 
 
 def _responses_with_effects(answer: Answer) -> list[str]:
@@ -157,14 +191,26 @@ def _about_failures(fits: Mapping[str, Fit], lacking: list[str]) -> Iterator[str
         )
 
 
-def _about_accuracy(answer: Answer, assessments: Mapping[str, Assessment], options: PostscreenConfig) -> Iterator[str]:
+def _about_accuracy(
+    assessments: Mapping[str, Assessment], surfaces: Mapping[str, Surface], remedy: str
+) -> Iterator[str]:
+    as_rough = f"Take its predictions, Sobol indices and optimum as rough, or {remedy}."
     for name, assessment in assessments.items():
-        if len(answer.modelled) and not assessment.predicts_well:
+        check = assessment.accuracy
+        if assessment.predicts_well:
+            continue
+        if not surfaces[name].exists:
+            yield f"There is no metamodel of {name}, for lack of runs. To get one, {remedy}."
+        elif check is None:
             yield (
                 f"Neither metamodel predicts {name} well: the better one misses held-out points by about "
-                f"{assessment.cv_error:.3g}. Take its predictions, Sobol indices and optimum as rough, or "
-                f"{'raise' if options.extra_runs else 'set'} `postscreen.extra_runs`."
+                f"{assessment.cv_error:.3g}. {as_rough}"
             )
+        elif check.judgement == "not checked":
+            yield f"The accuracy of the metamodel of {name} was not checked, for lack of fresh runs. {as_rough}"
+        else:
+            finding = "does not predict" if check.judgement == "no" else "is not shown to predict"
+            yield f"The metamodel of {name} {finding} well. {as_rough}"
 
 
 def _about_goals(answer: Answer, responses: Mapping[str, ResponseConfig], series: list[str]) -> Iterator[str]:

@@ -88,6 +88,6 @@ def _cautions(postscreen: Postscreen, other_columns: list[str], rejected: bool) 
     if other_columns:
         yield f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}."
     if poor := postscreen.poorly_predicted:
-        yield f"The metamodel of {listing(poor)} did not predict well in cross-validation."
+        yield f"The metamodel of {listing(poor)} did not predict well in cross-validation, or was not shown to."
     if rejected:
         yield "Validation rejected this study's screening, so the metamodels may lack an important factor."

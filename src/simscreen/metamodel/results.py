@@ -11,6 +11,8 @@ from simscreen.metamodel.surface import Kind, Surface
 from simscreen.records import Array, Number
 from simscreen.screening.failures.region import FailingRegion
 
+Judgement = Literal["yes", "no", "not shown", "not checked"]
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -45,10 +47,26 @@ class SeriesAccuracy:
 
 
 @dataclass(frozen=True)
+class Check:
+    """The one figure for a metamodel's accuracy, with its 95% interval, from so many check `points`.
+
+    The `measure` is Q², which must reach `needed`, or the root mean square error, which must not exceed it.
+    """
+
+    measure: Literal["q2", "error"]
+    value: Number
+    low: Number
+    high: Number
+    needed: Number
+    judgement: Judgement
+    points: int
+
+
+@dataclass(frozen=True)
 class Assessment:
     """How one response's metamodels did. `sobol` is by factor, and empty if no factor is important for it.
 
-    For a series, every figure is about the whole series.
+    For a series, every figure is about the whole series. Where there is an `accuracy`, `predicts_well` follows from it.
     """
 
     chosen: Kind
@@ -58,6 +76,7 @@ class Assessment:
     kriging: Accuracy | None
     sobol: dict[str, SobolIndices] = field(default_factory=dict)
     series: SeriesAccuracy | None = None
+    accuracy: Check | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +192,7 @@ class Postscreen:
     failing: Failing | None = field(repr=False, default=None)
     cross_validation: dict[str, CrossValidation] = field(repr=False)
     coefficients: list[Coefficient] = field(repr=False)
+    out_of_budget: bool = False
 
     @property
     def optimum(self) -> Optimum | None:
@@ -182,6 +202,11 @@ class Postscreen:
     @property
     def has_failed_points(self) -> bool:
         return any(np.isnan(points.simulated).any() for points in self.cross_validation.values())
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the metamodels were judged at check points, rather than by cross-validation at all points."""
+        return all(assessment.accuracy for assessment in self.responses.values())
 
     @property
     def poorly_predicted(self) -> list[str]:

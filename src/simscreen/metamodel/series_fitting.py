@@ -1,6 +1,7 @@
 """Fitting a metamodel to a series, judging it on the whole series, and finding when each factor matters."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from simscreen.metamodel.fitting import (
     rms,
     with_adjusted_r2,
 )
-from simscreen.metamodel.results import Accuracy, Assessment, HeldOutSeries, SeriesAccuracy, Timing
+from simscreen.metamodel.kriging import Kriging
+from simscreen.metamodel.results import Accuracy, Assessment, Check, HeldOutSeries, SeriesAccuracy, Timing
 from simscreen.metamodel.series import SeriesSurface
 from simscreen.metamodel.sobol import Decomposition
 from simscreen.metamodel.surface import Kind
@@ -29,6 +31,7 @@ class SeriesFit:
     surface: SeriesSurface
     assessment: Assessment
     examples: list[HeldOutSeries]
+    krigings: list[Kriging]
 
 
 def fit_series(components: Components, basis: Basis, delta0: float, min_q2: float) -> SeriesFit:
@@ -40,10 +43,8 @@ def fit_series(components: Components, basis: Basis, delta0: float, min_q2: floa
     """
     scores = [Candidates(data, basis) for data in components.scores]
     space_filling = components.scores[0].space_filling
-    variance = _mean_squares(components.deviations).mean()
-
-    def errors(kind: Kind) -> np.ndarray:
-        return np.sqrt(sum(score.held_out[kind] ** 2 for score in scores) + components.left_out)
+    variance = components.variance
+    errors = partial(_errors, components, scores)
 
     def kriging_wins() -> bool:
         if "kriging" not in scores[0].models:
@@ -60,7 +61,20 @@ def fit_series(components: Components, basis: Basis, delta0: float, min_q2: floa
             if score.data.means.var() >= _WORTH_RETUNING * variance:
                 score.retune_kriging()
     chosen: Kind = "kriging" if kriging_wins() else "quadratic"
+    is_close = is_within_tolerance(errors(chosen), space_filling, variance, delta0 / components.unit, min_q2)
+    return described_series_fit(components, scores, chosen, bool(quadratic_is_exact or is_close))
 
+
+def _errors(components: Components, scores: list[Candidates], kind: Kind) -> np.ndarray:
+    return np.sqrt(sum(score.held_out[kind] ** 2 for score in scores) + components.left_out)
+
+
+def described_series_fit(
+    components: Components, scores: list[Candidates], chosen: Kind, predicts_well: bool, check: Check | None = None
+) -> SeriesFit:
+    space_filling = scores[0].data.space_filling
+    variance = components.variance
+    errors = partial(_errors, components, scores)
     unit = components.unit
     is_constant = np.sqrt(variance) <= 10 * ROUNDING
     explainable = np.nan if is_constant else variance
@@ -75,24 +89,21 @@ def fit_series(components: Components, basis: Basis, delta0: float, min_q2: floa
             cv_rmse_space_filling=rms(errors(kind)[space_filling]) * unit,
         )
 
-    is_close = is_within_tolerance(errors(chosen), space_filling, variance, delta0 / unit, min_q2)
     assessment = Assessment(
         chosen=chosen,
-        predicts_well=bool(quadratic_is_exact or is_close),
+        predicts_well=predicts_well,
         cv_error=cv_error(errors(chosen), space_filling) * unit,
         quadratic=with_adjusted_r2(accuracy("quadratic"), scores[0].quadratic),
         kriging=accuracy("kriging") if "kriging" in scores[0].models else None,
         series=SeriesAccuracy(len(components.average), len(scores), components.left_out.mean() / explainable),
+        accuracy=check,
     )
     rest = np.sqrt(components.left_out_by_position + components.shared_noise).astype(np.float32).astype(float)
     surfaces = [score.surface(chosen) for score in scores]
     surface = SeriesSurface(components.average, components.shapes, rest, surfaces, unit)
     held_out_scores = np.column_stack([score.data.means - score.held_out[chosen] for score in scores])
-    return SeriesFit(surface, assessment, _examples(components, held_out_scores, errors(chosen)))
-
-
-def _mean_squares(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("ij,ij->i", rows, rows) / rows.shape[1])
+    krigings = [model for score in scores for model in score.krigings]
+    return SeriesFit(surface, assessment, _examples(components, held_out_scores, errors(chosen)), krigings)
 
 
 def _examples(components: Components, held_out_scores: np.ndarray, errors: np.ndarray) -> list[HeldOutSeries]:

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.results import SobolIndices
 
-_EVALUATIONS = 2**18
+EVALUATIONS = 2**18
 _LARGEST_SAMPLE_LOG2 = 14
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -24,16 +24,24 @@ class Decomposition:
 
 
 def sobol_indices(
-    function: Function, factors: Factors, rng: np.random.Generator, fails: Function | None = None
+    function: Function,
+    factors: Factors,
+    rng: np.random.Generator,
+    fails: Function | None = None,
+    evaluations: int = EVALUATIONS,
 ) -> dict[str, SobolIndices]:
     """Each factor's share of the variance of a function with one output."""
     if len(factors) == 1:
         return {factors.names[0]: SobolIndices(first_order=1.0, total=1.0)}
-    return decompose(lambda points: function(points)[:, None], factors, rng, fails).indices
+    return decompose(lambda points: function(points)[:, None], factors, rng, fails, evaluations).indices
 
 
 def decompose(
-    function: Function, factors: Factors, rng: np.random.Generator, fails: Function | None = None
+    function: Function,
+    factors: Factors,
+    rng: np.random.Generator,
+    fails: Function | None = None,
+    evaluations: int = EVALUATIONS,
 ) -> Decomposition:
     """Each factor's share of the variance of y = function(x), which has a column per output.
 
@@ -56,7 +64,7 @@ def decompose(
     input factors in dynamic models. Reliability Engineering and System Safety 96(4), 450-459.
     """
     count = len(factors)
-    sample_log2 = min(int(np.log2(_EVALUATIONS / (count + 2))), _LARGEST_SAMPLE_LOG2)
+    sample_log2 = min(int(np.log2(evaluations / (count + 2))), _LARGEST_SAMPLE_LOG2)
     uniform = qmc.Sobol(2 * count, seed=rng, bits=64).random_base2(sample_log2)
     a = factors.from_uniform(uniform[:, :count])
     b = factors.from_uniform(uniform[:, count:])

@@ -1,5 +1,6 @@
 """The runs that the metamodels learn from: validation's, and further ones where those are not enough."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.stats.basis import Basis
 from simscreen.validation.results import Designs
 
+MOST_POINTS = 3_000  # Kriging's time is cubic in the points
 _EXTRA_REPLICATIONS = 4
 _ROUNDS_OF_REPLACING = 3
 _DRAWS_PER_POINT = 50  # after which the failing region is taken to leave no room
@@ -23,23 +25,36 @@ _VALUES_AT_ONCE = 2**22
 class Training:
     """The designs so far. Added points continue one Halton sequence, so a raised budget uses the stored runs.
 
-    `requests` are those behind validation's two designs. They are needed only to read a series in full.
+    `requests` are those behind validation's designs. They are needed only to read a series in full.
+    With `checks`, the held model's points are kept for judging the metamodels, and further points are run once.
     """
 
     def __init__(
-        self, answer: Answer, validated: Designs, requests: Mapping[str, Request], simulator: Simulator
+        self,
+        answer: Answer,
+        validated: Designs,
+        requests: Mapping[str, Request],
+        simulator: Simulator,
+        *,
+        checks: bool = False,
     ) -> None:
         self.answer = answer
         self.simulator = simulator
         self.factors = answer.factors.take(answer.modelled)
         self.basis = Basis(self.factors)
-        self.replications = 1 if simulator.deterministic else _EXTRA_REPLICATIONS
+        replications = answer.findings.seeds_averaged if checks else _EXTRA_REPLICATIONS
+        self.replications = 1 if simulator.deterministic else replications
         self.added = 0
+        self._seeds_used = 0
         offset = np.nan_to_num(validated.centre_offset)
-        self.designs = [
-            Design(validated.ccd.points, validated.ccd.outputs, False, requests.get("ccd")),
-            Design(validated.lhs.points, validated.lhs.outputs + offset, True, requests.get("lhs"), offset),
-        ]
+        hypercube = Design(validated.lhs.points, validated.lhs.outputs + offset, True, requests.get("lhs"), offset)
+        self.designs = [Design(validated.ccd.points, validated.ccd.outputs, False, requests.get("ccd"))]
+        held = validated.held if checks else None
+        if held:
+            self.designs.append(Design(held.points, held.outputs, True, requests.get("held"), is_check=True))
+        # The free ends of the pairs would give the check points away.
+        if not (held and np.array_equal(hypercube.points, held.points[: len(hypercube.points)])):
+            self.designs.append(hypercube)
         self._sequence = qmc.Halton(max(len(self.factors), 1), rng=simulator.generator(Stream.EXTRA))
 
     @property
@@ -69,16 +84,35 @@ class Training:
 
     def add_points(self, count: int, avoided: FailingRegion) -> int:
         """Run up to `count` space-filling points outside the region, and say how many there were."""
-        points = self._next_points(count, avoided)
+        return self.run_points(self.next_points(int(min(count, self.simulator.remaining / self.replications)), avoided))
+
+    def run_points(self, points: np.ndarray) -> int:
         if len(points):
-            first_unused_seed = self.replications * self.added
-            seeds = first_unused_seed + np.arange(len(points) * self.replications).reshape(len(points), -1)
-            request = Request(self.answer.at_centre(self.answer.modelled, points), seeds, Stream.EXTRA)
+            request = self._request(points, self.replications)
             self.designs.append(Design(points, self.simulator.run(request), True, request))
             self.added += len(points)
         return len(points)
 
-    def _next_points(self, count: int, avoided: FailingRegion) -> np.ndarray:
+    def replicate_checks(self, most_runs: int) -> bool:
+        """Half as many seeds again at each check point, or as many as `most_runs` allows. False if that is none."""
+        position, design = next((i, design) for i, design in enumerate(self.designs) if design.is_check)
+        wanted = math.ceil(design.outputs.shape[1] / 2)
+        for _ in range(min(wanted, most_runs // len(design.points))):
+            further = self._request(design.points, 1)
+            design = design._replace(further=(*design.further, further))
+        requests = design.further[len(self.designs[position].further) :]
+        if requests:
+            outputs = np.concatenate([design.outputs, *self.simulator.run_all(requests)], axis=1)
+            self.designs[position] = design._replace(outputs=outputs)
+        return bool(requests)
+
+    def _request(self, points: np.ndarray, replications: int) -> Request:
+        """Each run has a seed of its own."""
+        seeds = self._seeds_used + np.arange(len(points) * replications).reshape(len(points), -1)
+        self._seeds_used += seeds.size
+        return Request(self.answer.at_centre(self.answer.modelled, points), seeds, Stream.EXTRA)
+
+    def next_points(self, count: int, avoided: FailingRegion) -> np.ndarray:
         factors = self.factors
         points = np.empty((0, len(factors)))
         for _ in range(_DRAWS_PER_POINT):
@@ -98,5 +132,8 @@ class Training:
         offset = 0.0 if design.offset is None else design.offset[response]
         for first in range(0, len(design.points), step):
             rows = slice(first, first + step)
-            part = replace(request, points=request.points[rows], replications=request.replications[rows])
-            yield self.simulator.stored_series(part, response) + offset
+            parts = [
+                replace(whole, points=whole.points[rows], replications=whole.replications[rows])
+                for whole in (request, *design.further)
+            ]
+            yield np.concatenate([self.simulator.stored_series(part, response) for part in parts], axis=1) + offset

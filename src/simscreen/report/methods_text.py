@@ -22,6 +22,11 @@ _VALIDATION_PAPERS = {
     "Wilks 1941": "Wilks, S. S. (1941). Determination of sample sizes for setting tolerance limits. Annals of "
     "Mathematical Statistics 12(1), 91–96.",
 }
+_CHECKED_METAMODELS = (
+    "A polynomial of at most second order and a Kriging model (Matérn 5/2 kernel) were fitted per response. Their "
+    "accuracy was estimated, where runs allowed, at random points that were left out in turn and played no part in "
+    "tuning. Sobol indices were computed from the chosen one."
+)
 _METAMODELS = (
     "A second-order polynomial and a Kriging model (Matérn 5/2 kernel) were fitted per response and compared by "
     "leave-one-point-out cross-validation. Sobol indices were computed from the chosen one."
@@ -42,7 +47,7 @@ def methods_paragraph(content: Content) -> Paragraph:
     sentences += _held_model(content)
     sentences += _tests_and_verdict(content.validation)
     if content.postscreen and len(content.postscreen.factors):
-        sentences.append(_METAMODELS)
+        sentences.append(_CHECKED_METAMODELS if content.postscreen.is_checked else _METAMODELS)
         if content.postscreen.series:
             sentences.append("A series was modelled through its leading principal components.")
     text = " ".join(sentences)

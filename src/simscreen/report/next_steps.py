@@ -74,6 +74,8 @@ def _about_holding(content: Content) -> str:
 
 
 def _about_metamodels(postscreen: Postscreen) -> str:
+    if postscreen.out_of_budget and (poor := postscreen.poorly_predicted):
+        return f"Raise `budget` before you rely on predictions of {listing(map(short, poor), 3)}."
     if absent := [name for name, surface in postscreen.surfaces.items() if not surface.exists]:
         return f"To predict {listing(map(short, absent), 3)}, choose bounds and nominal values at which runs finish."
     if poor := postscreen.poorly_predicted:
@@ -87,6 +89,8 @@ def _about_optimum(content: Content, postscreen: Postscreen) -> str:
         return "To get the best settings, give a response a `goal`."
     if optimum is None:
         return "There are no best settings, since too few runs gave the goal or a bounded response."
+    if optimum.confirmation is None and optimum.feasible:
+        return "Raise `budget` before you rely on the best settings below: no run has checked them."
     if optimum.confirmation is None and postscreen.failing:
         return "No settings were found that meet every constraint outside the failing region. See below."
     if optimum.confirmation is None:

@@ -5,6 +5,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from simscreen.report.accuracy import demand_text, figure_text
 from simscreen.report.numbers import number, percentage
 from simscreen.wording import counted, duration, listing, short
 
@@ -24,8 +25,10 @@ def template(name: str) -> Template:
         loader=PackageLoader("simscreen.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters |= {
+        "accuracy": figure_text,
         "base64": _base64,
         "counted": counted,
+        "demand": demand_text,
         "duration": duration,
         "listing": listing,
         "number": number,

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ruamel.yaml import YAML
 
 from simscreen.metamodel.results import Postscreen
+from simscreen.report.accuracy import accuracy_lines
 from simscreen.report.failures import failure_text
 from simscreen.report.holding import holdings
 from simscreen.report.trust import trust_in
@@ -39,6 +40,8 @@ def summary_lines(
         lines += [f"  {failing.bounds}"] if failing.bounds else []
     if answer and validation:
         lines += _verdict_lines(answer, validation)
+    if postscreen:
+        lines += accuracy_lines(postscreen)
     if postscreen and (best := best_line(postscreen)):
         lines.append(f"{best}, simulated at the settings in the report")
     return lines

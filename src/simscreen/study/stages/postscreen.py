@@ -23,6 +23,7 @@ class _SummaryFile:
     optimum: Optimum | None
     other_optima: list[Optimum]
     warnings: list[str]
+    out_of_budget: bool = False
 
 
 def run(definition: Definition, simulator: Simulator, answer: Answer, validation: Validation) -> Postscreen:
@@ -32,7 +33,9 @@ def run(definition: Definition, simulator: Simulator, answer: Answer, validation
     config = definition.config
     sizes = Sizes(config.validation, definition.edition, simulator.deterministic)
     requests = requests_behind(validation.designs, answer, sizes, simulator) if simulator.series_lengths else {}
-    return postscreen(answer, validation.designs, config.responses, config.postscreen, simulator, requests)
+    return postscreen(
+        answer, validation.designs, config.responses, config.postscreen, simulator, requests, definition.edition
+    )
 
 
 def write(result: Postscreen, place: Place) -> None:
@@ -45,6 +48,7 @@ def write(result: Postscreen, place: Place) -> None:
         optimum=result.optimum,
         other_optima=result.optima[1:],
         warnings=result.warnings,
+        out_of_budget=result.out_of_budget,
     )
     header = [column.name for column in fields(Coefficient)]
     write_csv(place("coefficients.csv"), header, map(astuple, result.coefficients))
@@ -65,6 +69,7 @@ def read(place: Place) -> Postscreen:
         responses=summary.responses,
         optima=[summary.optimum, *summary.other_optima] if summary.optimum else [],
         warnings=summary.warnings,
+        out_of_budget=summary.out_of_budget,
         surfaces=metamodels.surfaces(metamodels_path),
         series=metamodels.series(metamodels_path),
         failing=metamodels.read_failing(),
