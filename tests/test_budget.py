@@ -69,7 +69,7 @@ def test_three_of_34_linear_factors_are_found_within_60_runs_without_thresholds(
         assert (result.important, result.undecided) == (["x1", "x9", "x20"], [])
 
 
-@pytest.mark.parametrize(("budget", "method"), [(5, "msb"), (30, "total"), (160, "total")])
+@pytest.mark.parametrize(("budget", "method"), [(5, "msb"), (30, "total"), (100, "total"), (160, "total")])
 def test_a_study_that_runs_out_ends_in_a_report_that_says_so(tmp_path, budget, method):
     model = Counted(0)
     responses = {"y": {"goal": "maximize"}}

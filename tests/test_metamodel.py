@@ -101,7 +101,9 @@ def test_sobol_indices_of_the_ishigami_function():
 def test_extra_runs_are_spent_only_until_a_metamodel_predicts_well(tmp_path):
     body = 'import math; return 6 * x["x1"] + 5 * x["x2"] + 9 * math.sin(2 * math.pi * x["x1"]) * x["x2"]'
     config = write_study(tmp_path, body, model=DETERMINISTIC, responses={"y": {"delta0": 0.5, "delta1": 1}})
-    assert "Neither metamodel" in summary(run_stages(config, "postscreen"), "postscreen")["warnings"][0]
+    edit_config(config, postscreen={"extra_runs": 0})
+    (warning,) = summary(run_stages(config, "postscreen"), "postscreen")["warnings"]
+    assert "set `postscreen.extra_runs`" in warning
     edit_config(config, postscreen={"extra_runs": 400})
     result = summary(run_stages(config, "postscreen"), "postscreen")
     assert result["responses"]["y"]["predicts_well"]
@@ -212,7 +214,7 @@ def test_dropped_labels_are_not_fitted_as_curvature_and_noise_gets_no_indices(tm
 
 
 def test_settings_that_break_a_bound_when_run_are_searched_again(tmp_path):
-    body = 'return {"gain": 9 * x["x1"], "load": 9 * x["x1"] + 3 * (0.2 < x["x1"] < 0.3 and x["x2"] == 0)}'
+    body = 'return {"gain": 9 * x["x1"], "load": 9 * x["x1"] + 3 * (0.249 < x["x1"] < 0.251 and x["x2"] == 0)}'
     responses = {"gain": {"delta1": 4, "goal": "maximize"}, "load": {"delta1": 4, "at_most": 2.25}}
     config = write_study(tmp_path, body, model=DETERMINISTIC, responses=responses)
     result = summary(run_stages(config, "postscreen"), "postscreen")
