@@ -30,15 +30,17 @@ def _parser() -> argparse.ArgumentParser:
         "--flavour", "--flavor", choices=("python", "command"), default="python", help="the kind of model"
     )
 
-    check = command("check", "check", "check a study, try its model, and estimate its cost")
+    check = command("check", "check", "check a study, try its model, and forecast its cost")
     check.add_argument("config", type=Path, metavar="CONFIG")
 
     usage = (
-        f"%(prog)s CONFIG [TARGET] [--cores N] [Snakemake's options]\n\nTARGET: {', '.join(TARGETS)} (default: report)"
+        "%(prog)s CONFIG [TARGET] [--cores N] [--verbose] [Snakemake's options]\n\n"
+        f"TARGET: {', '.join(TARGETS)} (default: report)"
     )
     run = command("run", "run", "run a study, or resume it; results go to results/<name>/", usage)
     run.add_argument("config", type=Path, metavar="CONFIG")
     run.add_argument("--cores", "-c", metavar="N", help="how many runs go at once (default: 1)")
+    run.add_argument("--verbose", action="store_true", help="also show Snakemake's messages, and tracebacks")
 
     predict = command("predict", "results", "predict the responses at a table of settings")
     predict.add_argument("results", type=Path, metavar="RESULTS", help="the folder results/<name>, or the config")

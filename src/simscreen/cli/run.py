@@ -15,7 +15,7 @@ def _snakefile() -> Path:
     return in_wheel if in_wheel.exists() else package.parents[1] / "workflow" / "Snakefile"
 
 
-def run(config: Path, cores: str | None, further: list[str]) -> None:
+def run(config: Path, cores: str | None, verbose: bool, further: list[str]) -> None:
     read_yaml(config, {})  # Snakemake would word these mistakes less clearly
     if further and further[0].isalpha() and further[0] != "all":
         stage_of(further[0])
@@ -25,5 +25,15 @@ def run(config: Path, cores: str | None, further: list[str]) -> None:
     sets_cores = cores or not any(word.startswith(("--profile", "--jobs", "-j")) for word in further)
     arguments = [*further, "--snakefile", str(_snakefile()), "--configfile", str(config.absolute())]
     arguments += ["--rerun-incomplete", "--nolock", *(["--cores", cores or "1"] if sets_cores else [])]
+    program = ["snakemake"]
+    if not (verbose or _may_run_elsewhere(further)):
+        has_options = any(word.startswith("-") for word in further)
+        program = ["simscreen.jobs.launcher", "options" if has_options else "plain"]
     # Replacing this process leaves none between the user's signals and Snakemake.
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *arguments])
+    os.execv(sys.executable, [sys.executable, "-P", "-m", *program, *arguments])
+
+
+def _may_run_elsewhere(further: list[str]) -> bool:
+    """Jobs on a cluster show their progress there, and Snakemake's messages are then all that the user has."""
+    options = {word.partition("=")[0] for word in further}
+    return "SNAKEMAKE_PROFILE" in os.environ or not options.isdisjoint(("--profile", "--executor", "-e"))

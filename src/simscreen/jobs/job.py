@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ import psutil
 
 from simscreen.errors import SimscreenError
 from simscreen.jobs import messages
+from simscreen.jobs.chatter import QUIET
 from simscreen.jobs.plan import Plan
 from simscreen.study.layout import ARCHIVE, OUTPUTS, REPORT, ResultsFolder
 from simscreen.study.study import Study
@@ -23,8 +25,10 @@ def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: in
     """`files` has the rule's inputs and outputs, by keyword. A user's mistake ends the job with one message."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _end_with(plan.launcher)
+    messages.withdraw(plan)
     use_one_thread()
     status = 1
+    details = ""
     try:
         message = run_step(step, plan, plan.folder(files), cores)
         status = 0
@@ -35,8 +39,16 @@ def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: in
     except KeyboardInterrupt:
         message = "Interrupted. Finished runs are stored; the same command resumes."
         status = 130
+    except Exception as error:
+        details = traceback.format_exc()
+        message = (
+            f"simscreen itself failed in {step}, with {type(error).__name__}: {error}\n"
+            f"Finished runs are stored. The traceback is in {Path(log).absolute()}."
+        )
+        if QUIET not in os.environ:
+            print(details, file=sys.stderr)
     with suppress(OSError):
-        Path(log).write_text(f"{message}\n", encoding="utf-8")
+        Path(log).write_text(f"{details}{message}\n", encoding="utf-8")
     messages.leave(plan, message)
     if status:
         sys.exit(status)

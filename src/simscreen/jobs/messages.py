@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import BaseFileLock
 
 from simscreen.errors import SimscreenError
+from simscreen.jobs.chatter import Chatter, tell_user
 from simscreen.jobs.plan import Plan
 from simscreen.runs.run_folder import acquire_lock, store_paths
 
@@ -20,7 +21,7 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except SimscreenError as error:
-        print(f"simscreen: {error}", file=sys.stderr)
+        tell_user(f"simscreen: {error}")
         sys.exit(1)
 
 
@@ -32,13 +33,21 @@ def begin(plan: Plan) -> None:
     """Claim the study until this process ends."""
     with plain_errors():
         _held_locks.append(acquire_lock(plan.results / "runs", "study", patience=0))
-    _file(plan).unlink(missing_ok=True)
+    withdraw(plan)
+    if Chatter.current:
+        Chatter.current.move_to(plan.results / "logs" / "snakemake.log")
     if not store_paths(plan.results / "runs") and store_paths(plan.home / plan.results / "runs"):
-        print(
+        tell_user(
             f"Note: this starts a new study under the working directory. To use the runs that are stored in "
             f"{plan.home / plan.results}, stop now and run the command in {plan.home}.",
-            file=sys.stderr,
+            is_last=False,
         )
+
+
+def withdraw(plan: Plan) -> None:
+    """If the next job is killed, the message of an earlier one must not pass for the last word."""
+    with suppress(OSError):
+        _file(plan).unlink(missing_ok=True)
 
 
 def leave(plan: Plan, text: str) -> None:
@@ -54,5 +63,5 @@ def leave(plan: Plan, text: str) -> None:
 
 def show(plan: Plan) -> None:
     if _file(plan).exists():
-        print(f"\n{_file(plan).read_text(encoding='utf-8')}\n", file=sys.stderr, flush=True)
+        tell_user(f"\n{_file(plan).read_text(encoding='utf-8')}\n")
         _file(plan).unlink()

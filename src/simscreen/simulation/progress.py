@@ -116,7 +116,7 @@ class ProgressLine(Progress):
         standing = replace(self._standing, runs=self._standing.runs + self._batch_done)
         minutes, seconds = divmod(int(time.monotonic() - self._start), 60)
         clock = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
-        parts = [f"{self._stage} {'ended at ' if ended else ''}{clock}"]
+        parts = [f"{self._stage} {'took ' if ended else ''}{clock}"]
         if self._step and not ended:
             parts.append("".join(character if character.isprintable() else " " for character in self._step))
         parts.append(counted(standing.runs, "run"))
