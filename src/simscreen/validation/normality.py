@@ -63,7 +63,7 @@ def check_normality(
         warnings = not_repeated(responses, sample(2))
         reason = "The model is deterministic."
         return Normality(skipped=True, reason=reason, repeats=not warnings, warnings=warnings, runs=simulator.runs)
-    outputs = sample(min(replications, _FIRST_LOOK))
+    outputs = sample(min(replications, _LEAN_REPLICATIONS if lean else _FIRST_LOOK))
     if _varies(outputs).any():
         outputs = sample(replications)
     alpha = options.alpha / len(responses)
