@@ -7,6 +7,7 @@ from benchmarks import audit
 from benchmarks.beds import BedSimulator, Polynomial, coded_factors, given_answer, normal, screen_bed, skewed
 from simscreen.inputs.editions import FIRST, LATEST
 from simscreen.inputs.sections import NormalityConfig, ValidationConfig
+from simscreen.screening.options import ScreeningConfig
 from simscreen.validation.designs import Sizes, composite_request, hypercube_request
 from simscreen.validation.normality import check_normality
 from simscreen.validation.prediction import check_predictions
@@ -134,3 +135,12 @@ def test_the_lean_test_1_keeps_its_rate_of_false_rejection():
 
     # With thresholds near zero, the test is two-sided, and so rejects at twice the given level.
     assert sum(map(rejections, range(200))) <= stats.binom.ppf(0.99, 200, 0.05)
+
+
+def test_fewer_batches_checks_a_right_answer_in_one_batch_of_the_same_runs():
+    model = Polynomial(np.array([9.0, 8, 0, 0, 0, 0]), None)
+    answer = given_answer(model, model.effects[:, 0] > 0, [(2, 4)])
+    usual, at_once = BedSimulator(model, 1), BedSimulator(model, 1)
+    validate(answer, ValidationConfig(), usual)
+    validate(answer, ValidationConfig(), at_once, screening=ScreeningConfig(fewer_batches=True))
+    assert (usual.batches, at_once.batches, at_once.runs) == (2, 1, usual.runs)

@@ -9,6 +9,7 @@ from simscreen.simulation.seam import BudgetExhausted, Request, Simulator
 from simscreen.validation.audit import Audit
 from simscreen.validation.designs import Sizes, composite_request, first_points, hypercube_request, stored_design
 from simscreen.validation.extremes import Extremes
+from simscreen.validation.held import first_size, pair_requests
 from simscreen.validation.missed import Check, why_no_audit
 from simscreen.validation.prediction import check_predictions
 from simscreen.validation.results import NO_BUDGET, Designs, Evidence, PredictionTest, Skipped
@@ -24,14 +25,21 @@ class ThreeTests:
 
 
 def run_first_batch(answer: Answer, sizes: Sizes, simulator: Simulator) -> None:
-    """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet."""
+    """The three tests and the start of the audit at once, so that workers stay busy and a person gets one sheet.
+
+    If a repair then changes the list, the tests need other runs.
+    """
     if simulator.study_budget.is_set:  # the audit is then served first
         return
-    requests = [composite_request(answer, sizes), hypercube_request(answer, sizes, None, simulator)]
-    requests += Extremes(answer, sizes.replications).requests()
-    if not why_no_audit(answer, sizes.options):
-        requests.append(Audit(answer, sizes.options.alpha, simulator).first_request())
-    simulator.run_all(requests)
+    free_ends = None
+    audit: list[Request] = []
+    if sizes.edition.validates_at_inner_points:
+        audit += pair_requests(answer, simulator, *first_size(answer, simulator.deterministic))
+        free_ends = audit[0]
+    elif not why_no_audit(answer, sizes.options):
+        audit.append(Audit(answer, sizes.options.alpha, simulator).first_request())
+    test1 = [composite_request(answer, sizes), hypercube_request(answer, sizes, free_ends, simulator)]
+    simulator.run_all([*test1, *Extremes(answer, sizes.replications).requests(), *audit])
 
 
 def run_three_tests(check: Check, sizes: Sizes, simulator: Simulator) -> ThreeTests:

@@ -36,7 +36,7 @@ def validate(
         # The corners cannot take it. No study of edition 1 that was stored has such a feature.
         edition = replace(edition, validates_at_inner_points=True, method_without_signs=answer.method)
     sizes = Sizes(options, edition, simulator.deterministic)
-    if not edition.validates_at_inner_points:
+    if not edition.validates_at_inner_points or getattr(screening, "fewer_batches", False):
         run_first_batch(answer, sizes, simulator)
     first, last, added = check_and_repair(answer, options, edition, simulator)
     tests = run_three_tests(last, sizes, simulator)
