@@ -231,8 +231,9 @@ class Forecaster:
     def _postscreen(self, case: _Case) -> float:
         options = self._config.postscreen
         goals = sum(keys.goal is not None for keys in self._config.responses.values())
-        confirmation = goals * (1 if self._definition.deterministic else options.confirmation_runs)
-        return confirmation + case.difficulty * (options.extra_runs or 0)
+        confirmation = goals * (1 if self._definition.deterministic else options.confirmation_runs or 10)
+        extra_runs = self._definition.edition.extra_runs if options.extra_runs is None else options.extra_runs
+        return confirmation + case.difficulty * extra_runs
 
 
 def threshold_gap(response: ResponseConfig, outputs: np.ndarray) -> float | None:
