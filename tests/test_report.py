@@ -32,6 +32,19 @@ def browser():
         yield session
 
 
+# Finds each word that lies on more than one line.
+BROKEN_WORDS = """
+const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), broken = [];
+while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/[A-Za-z]+/g)) {
+  const range = new Range();
+  range.setStart(texts.currentNode, word.index);
+  range.setEnd(texts.currentNode, word.index + word[0].length);
+  if (new Set([...range.getClientRects()].map(box => box.top)).size > 1) broken.push(word[0]);
+}
+return broken;
+"""
+
+
 def opened(browser, results):
     """Check what holds for every report, and return its text."""
     browser.get((results / "report.html").as_uri())
@@ -40,6 +53,7 @@ def opened(browser, results):
     assert ask("return [...document.images].every(image => image.naturalWidth > 0 && image.alt)")
     assert ask("return document.documentElement.scrollWidth <= innerWidth")
     assert ask("const part = document.getElementById('which'); return part.scrollWidth <= part.clientWidth")
+    assert ask(BROKEN_WORDS) == []
     for part in ("which", "trust", "next", "cost"):
         assert ask(f"return document.getElementById('{part}').getBoundingClientRect().bottom") <= 800
     figures = list((results / "figures").glob("*.svg"))

@@ -6,6 +6,7 @@ from simscreen.report.factor_rows import between_thresholds, common_scale, facto
 from simscreen.report.failures import failure_text
 from simscreen.report.figures import RESPONSES_DRAWN, draw_figures, plots_per_response
 from simscreen.report.holding import holdings
+from simscreen.report.line_breaks import with_break_points
 from simscreen.report.methods_text import methods_paragraph
 from simscreen.report.next_steps import next_steps
 from simscreen.report.shapes import shapes_of
@@ -46,7 +47,7 @@ def render(content: Content) -> tuple[str, dict[str, str]]:
         notes=_notes(content),
         methods=methods_paragraph(content),
     )
-    return page, {picture.name: picture.svg for picture in pictures}
+    return with_break_points(page), {picture.name: picture.svg for picture in pictures}
 
 
 def _notes(content: Content) -> list[str]:

@@ -1,15 +1,13 @@
 """One small plot per kept factor, of how a response moves with it."""
 
-import textwrap
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from simscreen.drawing import BLUE, ORANGE
 from simscreen.inputs.factors import Factors
+from simscreen.report.line_breaks import in_lines
 from simscreen.report.model_figures import label_factor_axis
 from simscreen.report.shapes import Shape
-from simscreen.wording import short
 
 _KNOTS = np.linspace(-1, 1, 9)
 _SMOOTHING = 0.1
@@ -28,7 +26,7 @@ def shape_plot(axes: Axes, shape: Shape, factors: Factors, factor: int) -> None:
     elif not shape.from_metamodel:
         axes.plot(*np.vstack(traces).T, ".", color=colour, markersize=6)
     source = "by the metamodel" if shape.from_metamodel else "simulated"
-    words = textwrap.fill(short(shape.words, 56), 30)
+    words = in_lines(shape.words, 30)
     axes.set_title(f"{words}\n({source})", fontsize=8, fontweight="normal")
     values = len(factors.labels.get(factor, ()))
     ticks = values if factor in factors.ordered and values <= _MOST_TICKS else _TICKS
