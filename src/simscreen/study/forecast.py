@@ -36,6 +36,7 @@ _DIFFICULTIES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _NOISE_LEFT = (0.5, 0.8, 1.0)
 _UNKNOWN_NOISE = (0.1, 0.25, 0.5)  # in units of delta1
 _NOISY_PAIRS, _MOST_PAIR_SEEDS = 20, 25
+_USUAL_CONFIRMATION_RUNS, _MOST_CONFIRMATION_RUNS = 10, 20
 _FAILURE_SEARCH = 120  # runs, to find where a model fails
 
 
@@ -120,7 +121,7 @@ class Forecaster:
         factors = self._definition.factors
         count = len(factors.groups) if self._config.screening.judges_groups else len(factors)
         possible = len(factors) if standing.found is None else found + standing.still_open
-        fewest = min(max(0.4 * math.sqrt(count), 2), 5)
+        fewest = min(max(0.3 * math.sqrt(count), 2), 5)
         most = min(max(1.7 * math.sqrt(len(factors)), 5), 30) * len(self._config.responses) ** 0.25
         if self._has_only_shares:  # few factors can each have some hundredths of the variance
             most = min(most, 10 * math.sqrt(len(self._config.responses)))
@@ -229,11 +230,18 @@ class Forecaster:
         return self._config.screening.create(Total.name)
 
     def _postscreen(self, case: _Case) -> float:
+        """Further points are run only while a metamodel is not shown to be good."""
         options = self._config.postscreen
+        edition = self._definition.edition
+        extra = edition.extra_runs if options.extra_runs is None else options.extra_runs
         goals = sum(keys.goal is not None for keys in self._config.responses.values())
-        confirmation = goals * (1 if self._definition.deterministic else options.confirmation_runs or 10)
-        extra_runs = self._definition.edition.extra_runs if options.extra_runs is None else options.extra_runs
-        return confirmation + case.difficulty * extra_runs
+        if self._definition.deterministic:
+            confirmation = 1.0
+        elif edition.sequential_metamodels and not options.confirmation_runs:
+            confirmation = min(3 + 16 * case.noise**2, _MOST_CONFIRMATION_RUNS)  # (t sd / delta0)^2, with t near 2
+        else:
+            confirmation = options.confirmation_runs or _USUAL_CONFIRMATION_RUNS
+        return goals * confirmation + case.difficulty * extra
 
 
 def threshold_gap(response: ResponseConfig, outputs: np.ndarray) -> float | None:
