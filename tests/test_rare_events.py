@@ -7,6 +7,7 @@ import pytest
 from helpers import factor_frame, run_stages, summary, write_study
 
 import simscreen
+from simscreen.study.reproduce import _differences
 
 
 def failures(base, effect):
@@ -50,3 +51,20 @@ def test_a_response_that_never_changes_does_not_pass(tmp_path):
     results = run_stages(write_study(tmp_path, "return 0"), "validation")
     assert "same value in every run" in summary(results, "screening")["warnings"][0]
     assert summary(results, "validation")["verdict"] == "caution"
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_frequent_event_is_not_called_rare(edition):
+    responses = {"y": {"delta0": 0.1, "delta1": 0.25}}
+    result = simscreen.Study(failures(0.4, 0.3), factor_frame(4), responses, edition=edition).run("validate")
+    assert "moves in large steps" in str(result.stages.validation.reasons)
+    assert "seldom" not in str(result)
+
+
+def test_the_earlier_words_for_an_event_are_no_difference_in_an_archive():
+    before = {"reasons": ["The tests say little about y, whose value seldom or never changes."]}
+    after = {"reasons": ["The tests say little about y, which moves in large steps or not at all."]}
+    assert not list(_differences(before, after, "validation/summary.json"))
+    assert list(
+        _differences(before, {"reasons": [after["reasons"][0].replace(" y,", " z,")]}, "validation/summary.json")
+    )

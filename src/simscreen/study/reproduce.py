@@ -36,6 +36,8 @@ from simscreen.wording import counted
 
 _TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
 _ADVICE = ("config_change", "advice")  # no result, and a later release may know better
+# What release 1 wrote, and the words for the same finding now.
+_REWORDED = ("whose value seldom or never changes", "which moves in large steps or not at all")
 
 
 @dataclass
@@ -103,6 +105,8 @@ def _differences(before: Any, after: Any, place: str) -> Iterator[str]:
     """Fields, and warnings of screening, that a later release adds are no difference."""
     if place == "screening/summary.json: warnings" and isinstance(after, list):
         after = [text for text in after if text in before] if set(before) <= set(after) else after
+    if isinstance(before, str) and place.startswith("validation/"):
+        before = before.replace(*_REWORDED)
     if packing.is_packed(before) and packing.is_packed(after):
         if not packing.are_close(before, after):
             yield f"{place}: holds other numbers now"

@@ -100,7 +100,8 @@ def _from_gaps(answer: Answer, repeats: bool) -> Iterator[Reason]:
             "caution", "The model has noise but was declared deterministic, so no test allowed for that noise."
         )
     if coarse := answer.findings.coarse_responses:
-        yield Reason("caution", f"The tests say little about {listing(coarse)}, whose value seldom or never changes.")
+        finding = f"The tests say little about {listing(coarse)}, which moves in large steps or not at all."
+        yield Reason("caution", finding)
     if undecided := len(answer.having(Status.UNDECIDED)):
         yield Reason("caution", f"Screening left {counted(undecided, 'factor')} undecided; the tests held them fixed.")
     if len(answer.modelled) < len(answer.ranked):
