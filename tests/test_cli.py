@@ -16,8 +16,12 @@ def test_help_and_version_load_nothing_heavy(tmp_path):
 @pytest.mark.parametrize("flavour", ["python", "command"])
 def test_init_writes_a_study_that_runs_and_never_overwrites(tmp_path, flavour):
     cli("init", "my study", "--flavour", flavour, cwd=tmp_path)
-    output = cli("run", "my study/config.yaml", "screen", "--cores", "2", "--quiet", "rules", cwd=tmp_path)
+    options = ["--verbose", "--quiet", "rules"] if flavour == "command" else []
+    output = cli("run", "my study/config.yaml", "screen", "--cores", "2", *options, cwd=tmp_path)
     assert "localrule" not in output
+    assert "found, 0 open" in output
+    assert ("Building DAG" in output) == bool(options)
+    assert options or "localrule" in (tmp_path / "results/coffee_bar/logs/snakemake.log").read_text()
     assert {"order_time", "brewing_time"} <= set(summary(tmp_path / "results/coffee_bar", "screening")["important"])
     assert "Nothing was written" in cli("init", "my study", cwd=tmp_path, ok=False)
 

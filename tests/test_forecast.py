@@ -1,0 +1,91 @@
+import random
+import re
+
+import pytest
+from helpers import calls, edit_config, factor_frame, run_stages, write_study
+
+from simscreen import Study
+from simscreen.cli.check import check
+from simscreen.simulation.progress import Standing
+from simscreen.study.forecast import composite_points
+from simscreen.study.trial import try_model
+from simscreen.validation.designs import Sizes
+
+THRESHOLDS = {"y": {"delta0": 2, "delta1": 4}}
+
+
+def study_of(sd=0.0, factors=40, sign="", responses=THRESHOLDS, **config):
+    def model(x, seed):
+        noise = random.Random(f"{seed}{x}").gauss(0, sd)
+        return 100 + 6 * x["x3"] + 5 * x["x7"] + 7 * x["x11"] + 8 * x["x12"] + noise
+
+    return Study(model, factor_frame(factors, sign), responses, deterministic=not sd, **config)
+
+
+def forecaster_of(study):
+    trial = try_model(study)
+    return study.forecaster(trial.feature, trial.outputs)
+
+
+@pytest.mark.parametrize("designs", ["lean", "full"])
+@pytest.mark.parametrize("count", [1, 4, 5, 12])
+def test_the_size_of_the_composite_design(designs, count):
+    study = study_of(factors=count, validation={"designs": designs}).definition
+    design = Sizes(study.config.validation, study.edition, True).composite(study.factors)
+    assert composite_points(count, designs == "lean") == len(design)
+
+
+@pytest.mark.parametrize("keys", [{}, {"edition": 1}, {"validation": {"designs": "full"}}])
+@pytest.mark.parametrize("sd", [0, 1])
+def test_after_screening_the_range_is_narrower_and_holds_the_study(sd, keys):
+    study = study_of(sd, sign="+", postscreen={"extra_runs": 0}, **keys)
+    before = forecaster_of(study).forecast().runs
+    study.run("screen")
+    after = study.forecaster().forecast().runs
+    runs = study.run("validate").stages.runs
+    assert before.low <= runs <= before.high
+    assert 0.9 * after.low <= runs <= after.high
+    assert after.high / after.low < before.high / before.low
+
+
+def test_the_caps_hold():
+    free = forecaster_of(study_of(3)).forecast()
+    capped = forecaster_of(study_of(3, screening={"max_runs": 60})).forecast()
+    assert free.screening.low > capped.screening.high == 60
+    assert capped.runs.low > 60
+    within_budget = forecaster_of(study_of(3, budget=150)).forecast()
+    assert within_budget.runs.high == 150 < within_budget.uncapped.low
+
+
+@pytest.mark.parametrize("thresholds", [{"delta0": 2, "delta1": 4}, {"delta0": "2%", "delta1": "4%"}, {"delta1": 4}])
+def test_the_noise_is_measured_against_the_thresholds(thresholds):
+    quiet, loud = (forecaster_of(study_of(sd, responses={"y": thresholds})) for sd in (0.4, 8))
+    assert loud.noise == pytest.approx(8 / 4, rel=0.5)
+    assert loud.forecast().runs.low > 2 * quiet.forecast().runs.low
+
+
+def test_a_study_that_outruns_its_forecast_gets_a_higher_one():
+    study = study_of()
+    study.run("normality")
+    low, high = study.forecaster().outlook(Standing(runs=5_000, found=20, still_open=3))
+    assert 5_000 + composite_points(20, True) < low < high
+
+
+def test_check_uses_the_stored_runs_and_wastes_none(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    config = write_study(tmp_path)
+
+    def checked():
+        check(config)
+        return capsys.readouterr().out
+
+    assert re.search(r"whole study: [\d,]+ to [\d,]+ runs.*Time: .* to .*It assumes:", checked(), re.DOTALL)
+    assert len(calls(tmp_path)) == 16
+    run_stages(config, "normality")
+    assert len(calls(tmp_path)) == 20
+    run_stages(config, "screening")
+    output = checked()
+    assert f"({len(calls(tmp_path)) - 20} for screening)" in output
+    assert "- 2 important factors" in output
+    edit_config(config, budget=100)
+    assert "The budget is likely to end the study early" in checked()
