@@ -122,6 +122,8 @@ def _show_forecast(study: Definition, forecaster: Forecaster, stored: int, trial
     forecast = forecaster.forecast()
     runs = forecast.runs
     print(f"\nForecast for the whole study: {_span(runs)} runs ({_span(forecast.screening)} for screening)")
+    if runs.low < forecast.typical < runs.high:
+        print(f"  Typical: about {float(f'{forecast.typical:.2g}'):,.0f} runs")
     # A stored run that no finished stage has used may or may not be asked for.
     sure_to_serve = max(forecaster.start.runs, len(trial.outputs) if trial else 0)
     to_make = Range(max(runs.low - max(stored, sure_to_serve), 0), max(runs.high - sure_to_serve, 0))

@@ -48,9 +48,10 @@ class Range:
 
 @dataclass(frozen=True)
 class Forecast:
-    """`runs` is for the whole study, made or not. `uncapped` is what it would take without its `budget`."""
+    """`runs` is for the whole study, made or not. `typical` is their median, and `uncapped` ignores the `budget`."""
 
     runs: Range
+    typical: int
     screening: Range
     uncapped: Range
 
@@ -110,7 +111,8 @@ class Forecaster:
         finished = self._results.costs.get("screening")
         screening = np.array([finished.runs]) if finished else by_stage[:, STAGES.index("screening")]
         budget = self._config.budget or math.inf
-        return Forecast(_range(totals, budget), _range(screening, budget), _range(totals, math.inf))
+        typical = round(min(float(np.median(totals)), budget))
+        return Forecast(_range(totals, budget), typical, _range(screening, budget), _range(totals, math.inf))
 
     def important_factors(self, standing: Standing | None = None) -> Range:
         """Their number is taken to grow as the root of all factors, and slowly with the responses."""

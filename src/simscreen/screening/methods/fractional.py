@@ -48,7 +48,10 @@ class Fractional(Method):
         return fractional(problem, simulator, self.options.replications, self.options.box_cox)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        design_points = 8 * math.ceil(len(scenario.factors) / 4)
+        from simscreen.designs.orthogonal import paley_order
+
+        count = len(scenario.factors)
+        design_points = 2 * scenario.between(4 * math.ceil(count / 4), paley_order(count))  # the matrix lies between
         if scenario.deterministic:
             return design_points
         for_noise = math.ceil(scenario.runs_for_noise * scenario.between(1, 2) / design_points)

@@ -36,7 +36,7 @@ class Sparse(Method):
 
     def estimated_runs(self, scenario: Scenario) -> float:
         without_noise = (24 + 2 * scenario.halvings) * scenario.between(0.8, 2)
-        return without_noise + scenario.runs_for_noise * scenario.between(1, 3)
+        return without_noise + scenario.runs_for_noise * scenario.between(0.7, 3)
 
     def error_rates(self, deterministic: bool) -> str:
         return stated_rates(self.options)

@@ -78,7 +78,9 @@ class Total(Method):
         without_noise = (30 + 10 * scenario.important + 1.5 * scenario.halvings) * scenario.between(0.9, 2.3)
         if scenario.deterministic:
             return without_noise
-        # Beyond a noise of delta1, only main effects are still sought at delta1, which a regression does cheaply.
+        if not scenario.difficulty and not self.options.thorough:  # a regression settles straight effects
+            return without_noise + 1.5 * scenario.runs_for_noise
+        # Beyond a noise of delta1, only main effects are still sought at delta1, which costs little more.
         noise = scenario.noise if self.options.thorough else min(scenario.noise, 1)
         by_noise = 1 + noise * max(noise, 1) * scenario.between(5, 8)
         return without_noise * by_noise + scenario.runs_for_noise
