@@ -12,7 +12,7 @@ import numpy as np
 from simscreen.metamodel.accuracy import check
 from simscreen.metamodel.components import Components
 from simscreen.metamodel.data import Data, Design
-from simscreen.metamodel.fitting import KRIGING_MUST_REACH, Candidates, Fit, described_fit
+from simscreen.metamodel.fitting import Candidates, Fit, described_fit
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.quadratic import Quadratic
 from simscreen.metamodel.series_fitting import SeriesFit, described_series_fit
@@ -108,7 +108,7 @@ def _choose(scores: Sequence[Candidates]) -> tuple[Kind, np.ndarray]:
     if "kriging" not in errors:
         return "quadratic", errors["quadratic"][is_check]
     quadratic, kriging = errors["quadratic"], errors["kriging"]
-    gains = np.nan_to_num(np.sum(KRIGING_MUST_REACH**2 * quadratic**2 - kriging**2, axis=1))
+    gains = np.nan_to_num(np.sum(quadratic**2 - kriging**2, axis=1))
     if not is_check.any():
         return "kriging" if gains.sum() > 0 else "quadratic", quadratic[is_check]
     gains = gains[is_check]
@@ -125,7 +125,7 @@ def _errors_of_runs(samples: Sequence[Sample], errors_of_means: np.ndarray) -> t
 
 
 def fit_checked(sample: Sample, basis: Basis, delta0: float, min_q2: float) -> Fit:
-    """Choose the polynomial, unless Kriging predicts the check points clearly better."""
+    """Choose the polynomial, unless Kriging predicts the check points better."""
     candidates = _candidates(sample.data, basis)
     chosen, errors = _choose([candidates])
     accuracy = check(*_errors_of_runs([sample], errors), delta0, min_q2, sample.data.unit)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from simscreen.metamodel.data import Design, unit_for
-from simscreen.metamodel.likelihood import JITTER, tuned_kernel
+from simscreen.metamodel.likelihood import JITTER, at_bounds, inner_mean, tuned_kernel
 from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import History
 from simscreen.stats.basis import Basis
@@ -13,17 +13,20 @@ _MOST_RUNS = 400
 _TUNING_RUNS = 200
 _FEWEST_RUNS = 8
 _MOST_DEGREES = 4  # per point, or the check of normality would make the centre's noise that of the whole box
+_ROOM = 20  # straight effects of variance v spread a free and a held run by v / 6, and partial moves by less
 _DECIMALS = 6
 
 
 def run_deviations(history: History) -> np.ndarray:
-    """By response, the standard deviation of one run, pooled over all points that were replicated; 0 if none was.
+    """By response, the standard deviation of one run; 0 if no point was replicated."""
+    return _pooled_deviations(history.points, history.outputs)
 
-    s^2 = sum of w_i s_i^2 / sum of w_i,    w_i = min(replications at point i - 1, 4)
-    """
-    groups = _groups(history.points)
+
+def _pooled_deviations(points: np.ndarray, by_response: np.ndarray) -> np.ndarray:
+    """Of the outputs at equal points: s^2 = sum of w_i s_i^2 / sum of w_i, with w_i = min(runs at point i - 1, 4)."""
+    groups = _groups(points)
     deviations = []
-    for outputs in history.outputs.T:
+    for outputs in by_response.T:
         unit = unit_for(outputs)
         finished = np.isfinite(outputs)
         group = groups[finished]
@@ -58,7 +61,11 @@ def earlier_design(history: History, answer: Answer, designs: list[Design]) -> D
     averaging /= averaging.sum(axis=1, keepdims=True)
     features = Basis(answer.factors.take(answer.modelled)).features(modelled[rows])
     shared, own = _disturbances(answer, history.points[rows], history.seeds[rows])
-    by_response = [_as_if_held(features, outputs, shared, own, averaging) for outputs in history.outputs[rows].T]
+    spreads = _pooled_deviations(modelled, history.outputs)
+    by_response = [
+        _as_if_held(features, outputs, spread, shared, own, averaging)
+        for outputs, spread in zip(history.outputs[rows].T, spreads, strict=True)
+    ]
     means, errors = np.transpose(by_response, (1, 2, 0))
     return Design(modelled[new[firsts]], means[:, None, :], False, errors=errors)
 
@@ -78,7 +85,12 @@ def _disturbances(answer: Answer, points: np.ndarray, seeds: np.ndarray) -> tupl
 
 
 def _as_if_held(
-    features: np.ndarray, outputs: np.ndarray, shared: list[np.ndarray], own: list[np.ndarray], averaging: np.ndarray
+    features: np.ndarray,
+    outputs: np.ndarray,
+    spread: float,
+    shared: list[np.ndarray],
+    own: list[np.ndarray],
+    averaging: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point's mean less the shared disturbance u, and the standard error of that.
 
@@ -86,7 +98,8 @@ def _as_if_held(
 
         E[u | y] = U K^-1 y,    Cov[u | y] = U - U K^-1 U
 
-    So a run counts for as much as the dropped factors leave of it.
+    So a run counts for as much as the dropped factors leave of it. The `spread` between runs that differ only in
+    those factors and their seeds limits u, which could otherwise take up whatever the kernel fits badly.
 
     References
     ----------
@@ -97,10 +110,12 @@ def _as_if_held(
     scale = unit * float(np.std(outputs / unit))
     if not np.ptp(outputs / unit):
         return np.full(len(averaging), outputs[0]), np.zeros(len(averaging))
-    y = (outputs - outputs.mean()) / scale
+    y = (outputs - inner_mean(features, outputs)) / scale
     first = slice(_TUNING_RUNS)
-    parts = [*shared, *own]
-    kernel = tuned_kernel(features[first], y[first], 0 * y[first], [part[first, first] for part in parts])
+    parts = [*shared, *own, np.diag(at_bounds(features))]
+    most = np.full(len(parts), np.inf)
+    most[: len(shared)] = _ROOM * (spread / scale) ** 2
+    kernel = tuned_kernel(features[first], y[first], 0 * y[first], [part[first, first] for part in parts], most)
     scaled = np.array(parts) * kernel.part_variances[:, None, None]
     disturbance = averaging @ scaled[: len(shared)].sum(axis=0)
     noise = averaging**2 @ scaled[len(shared) :].sum(axis=0).diagonal()

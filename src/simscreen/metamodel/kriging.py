@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from simscreen.metamodel.likelihood import tuned_kernel
+from simscreen.metamodel.likelihood import at_bounds, inner_mean, tuned_kernel
 from simscreen.records import Array, Number
 
 _TUNING_POINTS = 200  # each step of tuning is cubic in the points; the final fit uses them all
@@ -27,6 +27,7 @@ class Kriging:
     where d is the distance from x to x', with each factor divided by its length scale. Below, K is the covariance
     matrix of the fitted points, with `nugget` and each point's `noise` added to its diagonal, and k(x) holds the
     covariances of x with those points. `signal_variance` and `nugget` are in units of the variance of `y`.
+    Far from all points the process returns to its `level`, which is the mean of `y` unless it is given.
 
     References
     ----------
@@ -39,6 +40,7 @@ class Kriging:
     signal_variance: Number
     length_scales: Array
     nugget: Number
+    level: float | None = None
 
     @classmethod
     def fit(cls, points: np.ndarray, y: np.ndarray, noise: np.ndarray, space_filling: np.ndarray) -> Self:
@@ -67,13 +69,21 @@ class Kriging:
         if len(rows) < _FEWEST_TUNING_POINTS:
             return cls(points, y, noise, 1.0, np.full(points.shape[1], np.sqrt(points.shape[1])), 1e-2)
         scale = float(y.std()) or 1.0
-        kernel = tuned_kernel(points[rows], (y[rows] - y.mean()) / scale, noise[rows] / scale**2, [np.eye(len(rows))])
-        return cls(points, y, noise, kernel.signal_variance, kernel.length_scales, float(kernel.part_variances[0]))
+        level = inner_mean(points[rows], y[rows])
+        parts = [np.eye(len(rows)), np.diag(at_bounds(points[rows]))]
+        kernel = tuned_kernel(points[rows], (y[rows] - level) / scale, noise[rows] / scale**2, parts)
+        nugget, at_corners = kernel.part_variances.tolist()
+        noise = noise + at_corners * at_bounds(points) * scale**2
+        return cls(points, y, noise, kernel.signal_variance, kernel.length_scales, nugget, level)
 
     @property
     def degrees(self) -> float:
         """Degrees of freedom for intervals: the points, less the tuned parameters."""
         return max(len(self.points) - len(self.length_scales) - 2, 1)
+
+    @property
+    def _level(self) -> float:
+        return float(np.mean(self.y)) if self.level is None else self.level
 
     @cached_property
     def _scale(self) -> float:
@@ -83,11 +93,11 @@ class Kriging:
     def _fitted(self) -> Any:
         noise = self.noise / self._scale**2
         regressor = _regressor(noise, self.length_scales, self.signal_variance, self.nugget, tune=False)
-        return regressor.fit(self.points, (self.y - np.mean(self.y)) / self._scale)
+        return regressor.fit(self.points, (self.y - self._level) / self._scale)
 
     def mean(self, points: np.ndarray) -> np.ndarray:
-        """mean(y) + k(x)' K^-1 (y - mean(y))"""
-        return np.mean(self.y) + self._scale * self._fitted.predict(points)
+        """level + k(x)' K^-1 (y - level)"""
+        return self._level + self._scale * self._fitted.predict(points)
 
     def variance(self, points: np.ndarray) -> np.ndarray:
         """var(y) (signal_variance + nugget - k(x)' K^-1 k(x))"""
@@ -98,7 +108,7 @@ class Kriging:
     def held_out_residuals(self, y: np.ndarray) -> np.ndarray:
         """Each point's error when it is predicted from the others, with the tuned kernel kept.
 
-            e_i = (K^-1 (y - mean(y)))_i / (K^-1)_ii
+            e_i = (K^-1 (y - level))_i / (K^-1)_ii
 
         References
         ----------
@@ -107,7 +117,7 @@ class Kriging:
         from scipy.linalg import cho_solve
 
         precision = cho_solve((self._fitted.L_, True), np.eye(len(y)))
-        return precision @ (y - np.mean(y)) / precision.diagonal()
+        return precision @ (y - self._level) / precision.diagonal()
 
 
 def _regressor(noise: np.ndarray, lengths: np.ndarray, variance: float, nugget: float, *, tune: bool) -> Any:

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 JITTER = 1e-9
 _LENGTHS = (0.1, 300)
 _SIGNAL_VARIANCES = (1e-3, 1e4)
-_PART_VARIANCES = (1e-7, 2)
+_PART_VARIANCES = (1e-7, 20)
 _FIRST_PART_VARIANCE = 1e-2
 _LENGTH_SPREAD = 1.5  # of the logarithms, before any run is seen
 _STEPS = 80
@@ -30,20 +30,36 @@ class Kernel:
         return np.asarray(self.signal_variance * (1 + reach + reach**2 / 3) * np.exp(-reach))
 
 
-def tuned_kernel(points: np.ndarray, y: np.ndarray, noise: np.ndarray, parts: Sequence[np.ndarray]) -> Kernel:
+def at_bounds(points: np.ndarray) -> np.ndarray:
+    """The share of each point's coordinates that lie at a bound.
+
+    Corners can give freak values that say little about the inside, so a noise in proportion to this is tuned too.
+    """
+    return np.asarray(np.mean(np.abs(points) > 1 - 1e-6, axis=1))
+
+
+def inner_mean(points: np.ndarray, y: np.ndarray) -> float:
+    """The mean of y, to which corners add next to nothing."""
+    return float(np.average(y, weights=(1.01 - at_bounds(points)) ** 2))
+
+
+def tuned_kernel(
+    points: np.ndarray, y: np.ndarray, noise: np.ndarray, parts: Sequence[np.ndarray], most: np.ndarray | float = np.inf
+) -> Kernel:
     """The most probable kernel for the standardised y, whose covariance is K = signal + sum of v_j part_j + noise.
 
     It starts from a smooth guess and, for few factors, a rough one. The logarithms of the length scales have a wide
-    normal prior, so that a few points cannot talk a factor into being idle or wild.
+    normal prior, so that a few points cannot talk a factor into being idle or wild. No v_j exceeds its `most`.
     """
     factors = points.shape[1]
-    bounds = np.log([_SIGNAL_VARIANCES, *[_LENGTHS] * factors, *[_PART_VARIANCES] * len(parts)])
+    ceilings = np.clip(np.broadcast_to(most, len(parts)), *_PART_VARIANCES)
+    bounds = np.log([_SIGNAL_VARIANCES, *[_LENGTHS] * factors, *[(_PART_VARIANCES[0], top) for top in ceilings]])
     first_lengths = [2 * np.sqrt(factors)]
     if factors <= _MOST_FACTORS_FOR_SECOND_START:
         first_lengths.append(0.4 * np.sqrt(factors))
     tuned = []
     for length in first_lengths:
-        start = np.log([1.0, *[length] * factors, *[_FIRST_PART_VARIANCE] * len(parts)])
+        start = np.log([1.0, *[length] * factors, *np.minimum(_FIRST_PART_VARIANCE, ceilings)])
         arguments = (points, y, noise, parts)
         options = {"maxiter": _STEPS, "ftol": 1e-7}
         tuned.append(minimize(cost, start, arguments, jac=True, bounds=bounds, method="L-BFGS-B", options=options))

@@ -53,7 +53,7 @@ class _Belief:
         known = kernel.signal(model.points, model.points) + np.diag(relative(model.noise))
         explained = solve_triangular(cholesky(known, lower=True), kernel.signal(model.points, candidates), lower=True)
         self._covariance = kernel.signal(candidates, candidates) - explained.T @ explained
-        self._noise = float(relative(model.noise[0]))
+        self._noise = float(relative(model.noise.min()))
         self._total = max(np.trace(self._covariance), self._noise)
 
     def gains(self) -> np.ndarray:
