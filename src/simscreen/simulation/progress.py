@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 from simscreen.wording import counted, duration
 
+QUIET_SECONDS = 2.0  # a model in the caller's process is often done before a line of progress is of use
 _REDRAW_SECONDS = 0.5
 _FIRST_LOG_SECONDS, _LONGEST_LOG_SECONDS = 5.0, 60.0
 _LOG_SLOWING = 20  # lines of a log lie a twentieth of the stage's time apart

@@ -1,6 +1,7 @@
 """What a study gives back."""
 
 import os
+from contextlib import closing
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from simscreen.errors import SimscreenError
 from simscreen.report.terminal import summary_lines
 from simscreen.screening.answer import Answer
 from simscreen.screening.failures.results import Failures
+from simscreen.simulation.progress import QUIET_SECONDS, ProgressLine, Standing
 from simscreen.study.results import Results
 
 if TYPE_CHECKING:
@@ -128,7 +130,8 @@ class Result:
             raise SimscreenError("report(): needs a validated study. Call run('validate'), or run().")
         if self._config is None:
             raise SimscreenError("report(): this study's folder has no manifest.json. Run the study to its end.")
-        page, _ = render(self.stages.content(self._config, self._notes))
+        with closing(ProgressLine("report", Standing(self.stages.runs), delay=QUIET_SECONDS)):
+            page, _ = render(self.stages.content(self._config, self._notes))
         write_bytes(Path(path), page.encode())
         return Path(path)
 

@@ -18,7 +18,7 @@ from simscreen.runs import model_versions
 from simscreen.runs.identity import Executor, Run, RunId
 from simscreen.runs.storage import Storage
 from simscreen.runs.table import STAGES, RunTable
-from simscreen.simulation.progress import Progress, ProgressLine
+from simscreen.simulation.progress import QUIET_SECONDS, Progress, ProgressLine
 from simscreen.simulation.seam import SeriesFound, Simulator
 from simscreen.study import failed_runs
 from simscreen.study.ask_tell import (
@@ -43,8 +43,6 @@ from simscreen.wording import counted
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
-
-_QUIET_SECONDS = 2.0  # a model in the caller's process is often done before a line of progress is of use
 
 
 class Study:
@@ -89,7 +87,7 @@ class Study:
         root = None if folder is None else Path(folder).expanduser().absolute()
         keys = {"responses": responses, "seed": seed, **config}
         definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "Study()", root)
-        self._set_up(definition, ResultsFolder(root) if root else None, _QUIET_SECONDS)
+        self._set_up(definition, ResultsFolder(root) if root else None, QUIET_SECONDS)
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
@@ -104,7 +102,7 @@ class Study:
         folder: ResultsFolder | None,
         *,
         cores: int = 1,
-        quiet_seconds: float | None = _QUIET_SECONDS,
+        quiet_seconds: float | None = QUIET_SECONDS,
     ) -> Self:
         """Internal: for the workflow's jobs and the commands. Progress shows after `quiet_seconds`, or never."""
         study = cls.__new__(cls)
@@ -260,10 +258,12 @@ class Study:
             for text in results.normality.warnings:  # now, while stopping still saves runs
                 print(f"Warning: {text}", file=sys.stderr)
 
-    def session(self, stage: str, executor: Executor | None = None) -> AbstractContextManager[Session]:
+    def session(
+        self, stage: str, executor: Executor | None = None, shown_as: str | None = None
+    ) -> AbstractContextManager[Session]:
         if self._folder:
             self._folder.keep_edition(self.definition.edition)
-        progress = Progress if isinstance(executor, NoExecutor) else partial(self._progress, stage)
+        progress = Progress if isinstance(executor, NoExecutor) else partial(self._progress, shown_as or stage)
         return open_session(
             self.definition, self._table, stage, cores=self._cores, progress=progress, executor=executor
         )

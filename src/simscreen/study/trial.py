@@ -25,7 +25,7 @@ class Trial:
 def try_model(study: Study) -> Trial:
     """Two runs of the normality check, and more of them if they are quick and can be set against thresholds."""
     definition = study.definition
-    with study.session("normality") as session:
+    with study.session("normality", shown_as="trial") as session:
         simulator = session.simulator
         count = min(2, definition.config.budget or 2)
         (outputs,) = simulator.run(level_zero(definition.factors, count))
