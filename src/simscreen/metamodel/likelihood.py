@@ -11,7 +11,9 @@ JITTER = 1e-9
 _LENGTHS = (0.1, 300)
 _SIGNAL_VARIANCES = (1e-3, 1e4)
 _PART_VARIANCES = (1e-7, 20)
-_FIRST_PART_VARIANCE = 1e-2
+# First guesses: a length scale over the root of the number of factors, and the variance of each part.
+_SMOOTH = (2, 1e-2)
+_ROUGH = (0.4, 1e-3)
 _LENGTH_SPREAD = 1.5  # of the logarithms, before any run is seen
 _STEPS = 80
 _MOST_FACTORS_FOR_SECOND_START = 10
@@ -54,16 +56,14 @@ def tuned_kernel(
     factors = points.shape[1]
     ceilings = np.clip(np.broadcast_to(most, len(parts)), *_PART_VARIANCES)
     bounds = np.log([_SIGNAL_VARIANCES, *[_LENGTHS] * factors, *[(_PART_VARIANCES[0], top) for top in ceilings]])
-    first_lengths = [2 * np.sqrt(factors)]
-    if factors <= _MOST_FACTORS_FOR_SECOND_START:
-        first_lengths.append(0.4 * np.sqrt(factors))
+    guesses = [_SMOOTH, _ROUGH] if factors <= _MOST_FACTORS_FOR_SECOND_START else [_SMOOTH]
     tuned = []
-    for length in first_lengths:
-        start = np.log([1.0, *[length] * factors, *np.minimum(_FIRST_PART_VARIANCE, ceilings)])
+    for length, part_variance in guesses:
+        start = np.log([1.0, *[length * np.sqrt(factors)] * factors, *np.minimum(part_variance, ceilings)])
         arguments = (points, y, noise, parts)
-        options = {"maxiter": _STEPS, "ftol": 1e-7}
+        options = {"maxiter": _STEPS, "ftol": 1e-8}
         tuned.append(minimize(cost, start, arguments, jac=True, bounds=bounds, method="L-BFGS-B", options=options))
-    best = min(tuned, key=lambda result: round(result.fun, 1))
+    best = min(tuned, key=lambda result: round(result.fun * len(y), 1))
     return _kernel(best.x, factors)
 
 
@@ -74,7 +74,8 @@ def cost(
 
         cost = (y' a + log det K) / 2,    d cost / d t = sum over i, j of (K^-1 - a a')_ij (dK / dt)_ij / 2
 
-    For the length scales that sum is a product of matrices, so no array of point x point x factor is formed.
+    For the length scales that sum is a product of matrices, so no array of point x point x factor is formed. Both
+    are given per point, or the search's first step would leap to a bound.
 
     References
     ----------
@@ -100,7 +101,8 @@ def cost(
     by_part = [variance * np.vdot(slopes, part) for variance, part in zip(kernel.part_variances, parts, strict=True)]
     surprise = np.log(kernel.length_scales / (2 * np.sqrt(factors))) / _LENGTH_SPREAD
     value = y @ weights / 2 + np.log(lower.diagonal()).sum() + surprise @ surprise / 2
-    return float(value), np.array([np.vdot(slopes, signal), *(by_length + surprise / _LENGTH_SPREAD), *by_part])
+    gradient = np.array([np.vdot(slopes, signal), *(by_length + surprise / _LENGTH_SPREAD), *by_part])
+    return float(value) / len(y), gradient / len(y)
 
 
 def _kernel(logarithms: np.ndarray, factors: int) -> Kernel:
