@@ -61,7 +61,8 @@ def test_the_caps_hold():
 def test_the_noise_is_measured_against_the_thresholds(thresholds):
     quiet, loud = (forecaster_of(study_of(sd, responses={"y": thresholds})) for sd in (0.4, 8))
     assert loud.noise == pytest.approx(8 / 4, rel=0.5)
-    assert loud.forecast().runs.low > 2 * quiet.forecast().runs.low
+    assert loud.forecast().typical > 2 * quiet.forecast().typical
+    assert loud.forecast().runs.low > quiet.forecast().runs.low  # a straight model stays cheap
 
 
 def test_a_study_that_outruns_its_forecast_gets_a_higher_one():
