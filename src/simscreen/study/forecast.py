@@ -33,7 +33,8 @@ _COUNTS_TRIED = 7
 # From straight effects that lie far from the thresholds, to bends and many close calls.
 _DIFFICULTIES = (0.0, 0.25, 0.5, 0.75, 1.0)
 # Of the noise's standard deviation, what a comparison of two runs under one seed may still suffer.
-_NOISE_LEFT = (0.5, 0.8, 1.0)
+# The first is for a model whose runs share nine tenths of the noise's variance.
+_NOISE_LEFT = (0.3, 0.7, 1.0)
 _UNKNOWN_NOISE = (0.1, 0.25, 0.5)  # in units of delta1
 _NOISY_PAIRS, _MOST_PAIR_SEEDS = 20, 25
 _USUAL_CONFIRMATION_RUNS, _MOST_CONFIRMATION_RUNS = 10, 20
