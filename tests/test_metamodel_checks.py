@@ -172,3 +172,13 @@ def test_the_metamodels_keep_to_a_budget_and_say_what_was_not_checked(noise):
             assert "No runs were left to check the best settings" in str(result)
         if budget > validated.runs:
             assert postscreen.optimum.confirmation
+
+
+def test_runs_stop_once_they_no_longer_help():
+    def model(x, seed):
+        return 3 * x["x1"] + math.sin(1e6 * x["x1"] ** 2)
+
+    keys = {"deterministic": True, "postscreen": {"extra_runs": 2_000}}
+    result = simscreen.Study(model, factor_frame(3), {"y": {"delta0": 0.2, "delta1": 1}}, **keys).run("postscreen")
+    assert 0 < result.stages.postscreen.extra_runs < 2_000
+    assert "further runs had stopped helping" in str(result)

@@ -80,9 +80,10 @@ def postscreen(
     optima = confirmed_optima(training, responses, surfaces, confirmation_runs) if len(factors) else []
     judged = {name: assessment for name, assessment in assessments.items() if name not in lacking}
     remedy = "raise `budget`" if out_of_budget else f"{'raise' if wanted else 'set'} `postscreen.extra_runs`"
+    stalled = [name for name in judged if rounds and rounds.has_stalled(name) and not judged[name].predicts_well]
     warnings = [
         *_about_failures(fits, lacking),
-        *_about_accuracy(judged if len(factors) else {}, surfaces, remedy),
+        *_about_accuracy(judged if len(factors) else {}, surfaces, remedy, stalled),
         *_about_goals(answer, responses, list(series)),
     ]
     for optimum in optima:
@@ -101,6 +102,7 @@ def postscreen(
         cross_validation={name: fit.cross_validation for name, fit in fits.items()},
         coefficients=[row for name, fit in fits.items() for row in _coefficients(name, fit)],
         out_of_budget=out_of_budget,
+        stalled=stalled,
     )
 
 
@@ -192,10 +194,11 @@ def _about_failures(fits: Mapping[str, Fit], lacking: list[str]) -> Iterator[str
 
 
 def _about_accuracy(
-    assessments: Mapping[str, Assessment], surfaces: Mapping[str, Surface], remedy: str
+    assessments: Mapping[str, Assessment], surfaces: Mapping[str, Surface], remedy: str, stalled: list[str]
 ) -> Iterator[str]:
-    as_rough = f"Take its predictions, Sobol indices and optimum as rough, or {remedy}."
     for name, assessment in assessments.items():
+        ending = ": further runs had stopped helping" if name in stalled else f", or {remedy}"
+        as_rough = f"Take its predictions, Sobol indices and optimum as rough{ending}."
         check = assessment.accuracy
         if assessment.predicts_well:
             continue

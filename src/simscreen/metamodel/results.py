@@ -193,6 +193,7 @@ class Postscreen:
     cross_validation: dict[str, CrossValidation] = field(repr=False)
     coefficients: list[Coefficient] = field(repr=False)
     out_of_budget: bool = False
+    stalled: list[str] = field(default_factory=list)
 
     @property
     def optimum(self) -> Optimum | None:

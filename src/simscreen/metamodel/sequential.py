@@ -85,10 +85,14 @@ class Rounds:
     def _wants_runs(self, name: str) -> bool:
         if self._check(name).judgement in ("yes", "not checked") or not self._krigings(name):
             return False
+        return not self.has_stalled(name)
+
+    def has_stalled(self, name: str) -> bool:
+        """Whether further runs have stopped helping."""
         runs, loss = self._losses[name][-1]
         with_half = [earlier_loss for earlier_runs, earlier_loss in self._losses[name] if 2 * earlier_runs <= runs]
         # A wavy response shows no progress until the points are dense enough, so the first doubling is not judged.
-        return len(with_half) < 2 or loss < _LEAST_PROGRESS * with_half[-1]
+        return len(with_half) >= 2 and loss >= _LEAST_PROGRESS * with_half[-1]
 
     def _krigings(self, name: str) -> list[Kriging]:
         return self.series_fits.get(name, self.fits[name]).krigings[:_STEERING_SCORES]

@@ -74,6 +74,8 @@ def _about_holding(content: Content) -> str:
 
 
 def _about_metamodels(postscreen: Postscreen) -> str:
+    if stalled := postscreen.stalled:
+        return f"Take predictions of {listing(map(short, stalled), 3)} as rough: further runs had stopped helping."
     if postscreen.out_of_budget and (poor := postscreen.poorly_predicted):
         return f"Raise `budget` before you rely on predictions of {listing(map(short, poor), 3)}."
     if absent := [name for name, surface in postscreen.surfaces.items() if not surface.exists]:

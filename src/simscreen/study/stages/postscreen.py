@@ -24,6 +24,7 @@ class _SummaryFile:
     other_optima: list[Optimum]
     warnings: list[str]
     out_of_budget: bool = False
+    stalled: list[str] | None = None
 
 
 def run(definition: Definition, simulator: Simulator, answer: Answer, validation: Validation) -> Postscreen:
@@ -49,6 +50,7 @@ def write(result: Postscreen, place: Place) -> None:
         other_optima=result.optima[1:],
         warnings=result.warnings,
         out_of_budget=result.out_of_budget,
+        stalled=result.stalled or None,
     )
     header = [column.name for column in fields(Coefficient)]
     write_csv(place("coefficients.csv"), header, map(astuple, result.coefficients))
@@ -70,6 +72,7 @@ def read(place: Place) -> Postscreen:
         optima=[summary.optimum, *summary.other_optima] if summary.optimum else [],
         warnings=summary.warnings,
         out_of_budget=summary.out_of_budget,
+        stalled=summary.stalled or [],
         surfaces=metamodels.surfaces(metamodels_path),
         series=metamodels.series(metamodels_path),
         failing=metamodels.read_failing(),
