@@ -1,4 +1,4 @@
-"""The methods side by side, on all test models and cases. Writes into docs/benchmarks.md."""
+"""The methods for main effects side by side, screening only. Writes into docs/benchmarks.md."""
 
 import time
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ METHODS: dict[str, tuple[dict[str, Any], bool]] = {
     "sparse": ({"method": "sparse"}, False),
     "sparse, signs": ({"method": "sparse"}, True),
     "msb": ({"method": "msb"}, True),
-    "csbx": ({"method": "csbx", "power_scope": "step"}, True),
+    "csbx, per step": ({"method": "csbx", "power_scope": "step"}, True),
     "fractional": ({"method": "fractional"}, False),
     "morris": ({"method": "morris", "replications": 1}, False),
 }
@@ -111,11 +111,13 @@ def _report(
 def main() -> None:
     arguments = command_line(__doc__, ["run-counts", "error-rates", "cases"])
     beds, split = list(enumerate(bed.name for bed in BEDS)), len(RUN_COUNT_BEDS)
-    unsigned, brief = [method for method in METHODS if method != "sparse, signs"], [0, 1, 2, 3, 4, 5, 7]
+    # Power per step is a weaker promise than the others make, so its run counts are not set beside theirs.
+    per_factor = [method for method in METHODS if method != "csbx, per step"]
+    unsigned, brief = [method for method in per_factor if method != "sparse, signs"], [0, 1, 2, 3, 4, 5, 7]
     parts = {
         "run-counts": (on_bed, dict(beds[:split]), unsigned, brief),
         "error-rates": (on_bed, dict(beds[split:]), list(METHODS), list(range(9))),
-        "cases": (on_case, dict(enumerate(case.name for case in CASES)), list(METHODS), brief),
+        "cases": (on_case, dict(enumerate(case.name for case in CASES)), per_factor, brief),
     }
     for part in arguments.only:
         _report(part, *parts[part], arguments.jobs)
