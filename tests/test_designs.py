@@ -3,7 +3,8 @@ import pytest
 
 from simscreen.designs.composite import central_composite
 from simscreen.designs.orthogonal import HadamardStream, half_of_resolution_iv, plackett_burman, resolution_v
-from simscreen.designs.pydoe import latin_hypercube
+from simscreen.designs.stratified import coded_hypercube
+from simscreen.randomness import Random
 from simscreen.stats.polynomial import held_out_residuals, model_matrix, second_order_terms
 
 
@@ -45,7 +46,7 @@ def test_each_block_of_the_stream_is_orthogonal_however_it_is_taken():
 
 
 def test_latin_hypercube_has_one_point_per_stratum():
-    points = latin_hypercube(10, 4, np.random.default_rng(1))
+    points = coded_hypercube(10, 4, Random(1))
     assert (np.sort(np.floor((points + 1) * 5), axis=0) == np.arange(10)[:, None]).all()
 
 

@@ -16,6 +16,7 @@ from simscreen.metamodel.data import Data, Design
 from simscreen.metamodel.fitting import fit_response
 from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.sobol import sobol_indices
+from simscreen.randomness import Random
 from simscreen.records import read_as
 from simscreen.stats.basis import Basis
 
@@ -93,7 +94,7 @@ def test_sobol_indices_of_the_ishigami_function():
         x = np.pi * coded
         return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
 
-    indices = sobol_indices(ishigami, coded_factors(np.zeros(3)), np.random.default_rng(1)).values()
+    indices = sobol_indices(ishigami, coded_factors(np.zeros(3)), Random(1)).values()
     assert [index.first_order for index in indices] == pytest.approx([0.3139, 0.4424, 0], abs=0.01)
     assert [index.total for index in indices] == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.01)
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from simscreen.designs.pydoe import plackett_burman_matrix
+from simscreen.randomness import Random
 
 # pyDOE2 holds Hadamard matrices of these orders, and can double each any number of times.
 _BASE_ORDERS = (4, 12, 20)
@@ -170,7 +171,7 @@ class HadamardStream:
     .. [1] Paley, R. E. A. C. (1933). On orthogonal matrices. Journal of Mathematics and Physics 12, 311-320.
     """
 
-    def __init__(self, factors: int, rng: np.random.Generator, least_order: int = 4) -> None:
+    def __init__(self, factors: int, rng: Random, least_order: int = 4) -> None:
         self.order = paley_order(max(factors, least_order))
         self._factors = factors
         self._rng = rng

@@ -24,23 +24,6 @@ def _pydoe() -> Any:
     return pyDOE2
 
 
-def latin_hypercube(points: int, factors: int, rng: np.random.Generator) -> np.ndarray:
-    """A space-filling design: each factor's range is cut into n equal parts, and each part gets one of n points.
-
-    With a random permutation p_j of 0, ..., n - 1 for each factor j, and independent u uniform on (0, 1)::
-
-        x[i, j] = 2 (p_j[i] + u[i, j]) / n - 1
-
-    References
-    ----------
-    .. [1] McKay, M. D., Beckman, R. J. and Conover, W. J. (1979). A comparison of three methods for selecting
-       values of input variables in the analysis of output from a computer code. Technometrics 21, 239-245.
-    """
-    seed = int(rng.integers(2**32))
-    in_unit_cube = _pydoe().lhs(int(factors), samples=int(points), random_state=seed)
-    return np.asarray(2 * in_unit_cube - 1)
-
-
 def plackett_burman_matrix(order: int) -> np.ndarray:
     """A Hadamard matrix: a constant column, then the Plackett-Burman design for `order` - 1 factors.
 

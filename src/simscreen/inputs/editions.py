@@ -31,6 +31,14 @@ class Edition:
     """Whether metamodels learn from earlier runs, choose their further points, and are judged at check points."""
     extra_runs: int = 0
     """The default of `postscreen.extra_runs`."""
+    own_trajectories: bool = False
+    """Whether Morris's trajectories are drawn here, rather than by the installed version of SALib."""
+    own_optimiser: bool = False
+    """Whether the best settings are searched for here, rather than by the installed version of SciPy."""
+    seeds_by_position: bool = False
+    """Whether a bifurcation's independent seeds follow from a level's position, rather than from its inputs' bits."""
+    breaks_ties_by_order: bool = False
+    """Whether estimates that differ only by rounding rank in the order of the factors."""
 
 
 FIRST = Edition(
@@ -53,6 +61,10 @@ LATEST = Edition(
     limits_runs_after_code=True,
     sequential_metamodels=True,
     extra_runs=64,
+    own_trajectories=True,
+    own_optimiser=True,
+    seeds_by_position=True,
+    breaks_ties_by_order=True,
 )
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}
 

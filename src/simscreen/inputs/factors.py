@@ -10,6 +10,7 @@ import numpy as np
 from simscreen.inputs.distributions import Distribution, truncated_quantiles
 from simscreen.inputs.factor_records import fields_of, records_of
 from simscreen.inputs.mixtures import TOLERANCE, Mixture, Share
+from simscreen.randomness import Random
 
 Value = float | int | str | bool
 _CODED_GRID = 2.0**-32  # quantile functions differ between machines in their last digits, and runs must not
@@ -285,7 +286,7 @@ class Factors:
             means = np.average(coded, axis=0, weights=weights)
             variance[list(self.distributions)] = np.average((coded - means) ** 2, axis=0, weights=weights)
         for mixture in self._mixtures:
-            uniform = np.random.default_rng(0).random((_MIXTURE_SAMPLE, len(mixture.positions)))
+            uniform = Random(0).random((_MIXTURE_SAMPLE, len(mixture.positions)))
             variance[mixture.positions] = np.var(2 * mixture.from_uniform(uniform) / (mixture.high - mixture.low), 0)
         return variance
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from simscreen.metamodel.data import Data, Design, power_of_two_near
+from simscreen.randomness import Random
 
 _MOST_COMPONENTS = 12
 _MAY_BE_LEFT_OUT = 1e-4  # of the variance, besides the noise
@@ -122,7 +123,7 @@ def _weights(gram: np.ndarray, most: int) -> np.ndarray:
     if not kept.size:
         return np.zeros((len(gram), 1))
     # An eigenvector's sign is arbitrary, and must not differ between machines.
-    signs = np.where(np.random.default_rng(0).random(len(gram)) @ vectors[:, kept] < 0, -1, 1)
+    signs = np.where(Random(0).random(len(gram)) @ vectors[:, kept] < 0, -1, 1)
     return np.asarray(vectors[:, kept] * signs / np.sqrt(values[kept]))
 
 

@@ -5,6 +5,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from simscreen.metamodel.data import Design, unit_for
 from simscreen.metamodel.likelihood import JITTER, at_bounds, inner_mean, tuned_kernel
+from simscreen.randomness import Random
 from simscreen.screening.answer import Answer
 from simscreen.simulation.seam import History
 from simscreen.stats.basis import Basis
@@ -127,7 +128,7 @@ def _as_if_held(
 
 def _spread_out(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The rows in a fixed random order, with one run of every point before any second one."""
-    shuffled = np.random.default_rng(0).permutation(rows)
+    shuffled = Random(0).permutation(rows)
     groups = _groups(points[shuffled])
     seen = np.zeros(len(rows), dtype=int)
     turns = []

@@ -4,6 +4,7 @@ import numpy as np
 
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.data import Data
+from simscreen.randomness import Random
 from simscreen.screening.answer import Answer
 from simscreen.screening.failures.region import FailingRegion
 from simscreen.stats.basis import Basis
@@ -62,7 +63,7 @@ def region_to_avoid(answer: Answer, factors: Factors, needed: list[str]) -> Fail
 
 
 def _probes(factors: Factors) -> np.ndarray:
-    return factors.from_uniform(np.random.default_rng(0).random((_PROBE_POINTS, len(factors))))
+    return factors.from_uniform(Random(0).random((_PROBE_POINTS, len(factors))))
 
 
 def points_lacking(data: Data, basis: Basis, region: FailingRegion) -> int:

@@ -10,6 +10,7 @@ from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.quadratic import Quadratic
 from simscreen.metamodel.results import Accuracy, Assessment, Check, CrossValidation, QuadraticAccuracy
 from simscreen.metamodel.surface import Kind, Model, Surface, model_inputs
+from simscreen.randomness import Random
 from simscreen.screening.findings import ROUNDING
 from simscreen.stats.basis import Basis
 from simscreen.stats.polynomial import explained_share
@@ -94,7 +95,7 @@ class Candidates:
         if not data.space_filling.any():
             return 1.0
         factors = self.basis.factors
-        uniform = np.random.default_rng(0).random((_PROBE_POINTS, len(factors)))
+        uniform = Random(0).random((_PROBE_POINTS, len(factors)))
         probes = 2 * uniform - 1 if self.basis.is_plain else factors.from_uniform(uniform)
         claimed = self.models[kind].variance(model_inputs(kind, self.basis, probes)).mean()
         seen = rms(self.held_out[kind][data.space_filling]) ** 2 - data.noise[data.space_filling].mean()

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from simscreen.metamodel.likelihood import at_bounds, inner_mean, tuned_kernel
+from simscreen.randomness import Random
 from simscreen.records import Array, Number
 
 _TUNING_POINTS = 200  # each step of tuning is cubic in the points; the final fit uses them all
@@ -65,7 +66,7 @@ class Kriging:
     @classmethod
     def fit_tuned_on(cls, tuning: np.ndarray, points: np.ndarray, y: np.ndarray, noise: np.ndarray) -> Self:
         """Fitted to all points, with a kernel that knows only those marked for `tuning`."""
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(tuning))[:_MOST_FAST_TUNING_POINTS]
+        rows = Random(0).permutation(np.flatnonzero(tuning))[:_MOST_FAST_TUNING_POINTS]
         if len(rows) < _FEWEST_TUNING_POINTS:
             return cls(points, y, noise, 1.0, np.full(points.shape[1], np.sqrt(points.shape[1])), 1e-2)
         scale = float(y.std()) or 1.0
@@ -140,7 +141,7 @@ def _optimizer(objective: Callable[..., Any], start: np.ndarray, bounds: np.ndar
 
 def _tuning_rows(space_filling: np.ndarray) -> np.ndarray:
     """A random choice of rows that takes space-filling points and others in turn, while there are both."""
-    shuffled = np.random.default_rng(0).permutation(len(space_filling))
+    shuffled = Random(0).permutation(len(space_filling))
     is_space_filling = space_filling[shuffled]
     place_among_its_kind = np.where(is_space_filling, np.cumsum(is_space_filling), np.cumsum(~is_space_filling))
     in_turn = shuffled[np.argsort(place_among_its_kind, kind="stable")]

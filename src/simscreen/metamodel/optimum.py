@@ -9,6 +9,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.failing import is_failing
 from simscreen.metamodel.surface import Surface
+from simscreen.randomness import Random
 from simscreen.screening.failures.region import FailingRegion
 from simscreen.stats.basis import Basis
 
@@ -39,7 +40,7 @@ def best_point(
     delta1: Mapping[str, float],
     factors: Factors,
     region: FailingRegion,
-    rng: np.random.Generator,
+    rng: Random,
 ) -> np.ndarray:
     """The coded point that is best for the response `goal`. If no point meets the bounds, the one that comes closest.
 
@@ -82,7 +83,7 @@ def best_point(
         polish=False,
         vectorized=True,
         updating="deferred",
-        rng=rng,
+        rng=rng.for_library(),
     )
     polished = _coordinate_search(evolved.x, cost)
     return runnable(polished[None], factors)[0]

@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from simscreen.inputs.factors import Factors
 from simscreen.metamodel.results import SobolIndices
+from simscreen.randomness import Random
 
 EVALUATIONS = 2**18
 _LARGEST_SAMPLE_LOG2 = 14
@@ -24,11 +25,7 @@ class Decomposition:
 
 
 def sobol_indices(
-    function: Function,
-    factors: Factors,
-    rng: np.random.Generator,
-    fails: Function | None = None,
-    evaluations: int = EVALUATIONS,
+    function: Function, factors: Factors, rng: Random, fails: Function | None = None, evaluations: int = EVALUATIONS
 ) -> dict[str, SobolIndices]:
     """Each factor's share of the variance of a function with one output."""
     if len(factors) == 1:
@@ -37,11 +34,7 @@ def sobol_indices(
 
 
 def decompose(
-    function: Function,
-    factors: Factors,
-    rng: np.random.Generator,
-    fails: Function | None = None,
-    evaluations: int = EVALUATIONS,
+    function: Function, factors: Factors, rng: Random, fails: Function | None = None, evaluations: int = EVALUATIONS
 ) -> Decomposition:
     """Each factor's share of the variance of y = function(x), which has a column per output.
 
@@ -65,7 +58,7 @@ def decompose(
     """
     count = len(factors)
     sample_log2 = min(int(np.log2(evaluations / (count + 2))), _LARGEST_SAMPLE_LOG2)
-    uniform = qmc.Sobol(2 * count, seed=rng, bits=64).random_base2(sample_log2)
+    uniform = qmc.Sobol(2 * count, seed=rng.for_library(), bits=64).random_base2(sample_log2)
     a = factors.from_uniform(uniform[:, :count])
     b = factors.from_uniform(uniform[:, count:])
     at_a = function(a)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import qmc
 
+from simscreen.designs.halton import Halton
 from simscreen.metamodel.data import Data, Design
 from simscreen.metamodel.failing import failing_region, is_failing, points_lacking
 from simscreen.screening.answer import Answer
@@ -55,7 +55,7 @@ class Training:
         # The free ends of the pairs would give the check points away.
         if not (held and np.array_equal(hypercube.points, held.points[: len(hypercube.points)])):
             self.designs.append(hypercube)
-        self._sequence = qmc.Halton(max(len(self.factors), 1), rng=simulator.generator(Stream.EXTRA))
+        self._sequence = Halton(max(len(self.factors), 1), simulator.generator(Stream.EXTRA).child())
 
     @property
     def points(self) -> np.ndarray:
@@ -118,7 +118,7 @@ class Training:
         for _ in range(_DRAWS_PER_POINT):
             if len(points) == count:
                 break
-            uniform = self._sequence.random(count - len(points))
+            uniform = self._sequence.take(count - len(points))
             drawn = factors.snap(2 * uniform - 1) if self.basis.is_plain else factors.from_uniform(uniform)
             points = np.vstack([points, drawn[~is_failing(avoided, factors, drawn)]])
         return points

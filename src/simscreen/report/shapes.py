@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simscreen.metamodel.results import Postscreen
+from simscreen.randomness import Random
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
 
@@ -46,7 +47,7 @@ def _from_metamodel(postscreen: Postscreen, name: str, response: str) -> Shape:
     factors = postscreen.factors
     column = factors.index[name]
     levels = np.unique(factors.take([column]).snap(np.linspace(-1, 1, _LEVELS)[:, None]))
-    backgrounds = factors.from_uniform(np.random.default_rng(0).random((_BACKGROUNDS, len(factors))))
+    backgrounds = factors.from_uniform(Random(0).random((_BACKGROUNDS, len(factors))))
     points = factors.moved(np.repeat(backgrounds, len(levels), axis=0), column, np.tile(levels, _BACKGROUNDS))
     curves = postscreen.surfaces[response].mean(points).reshape(_BACKGROUNDS, len(levels))
     traces = [np.column_stack([levels, curve]) for curve in curves]

@@ -1,30 +1,32 @@
-"""Morris's elementary effects, on SALib's trajectories."""
+"""Morris's elementary effects."""
 
 import math
 
 import numpy as np
 
+from simscreen.designs.trajectories import morris_trajectories, salib_trajectories
 from simscreen.inputs import limits
+from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
+from simscreen.randomness import Random
 from simscreen.screening.findings import Findings, Problem, Status
 from simscreen.screening.records import MorrisDetails, MorrisStep
 from simscreen.simulation.seam import Request, Simulator, Stream
 from simscreen.stats.student import mean_and_error, t_critical
 
-_GRID_LEVELS = 4
 _NOISE_RUNS = 20  # further runs on the first trajectory, to measure the noise
 _SEED_STRIDE = 1_000  # between a trajectory's replications; there are never more trajectories than this
 _MEAN_ABSOLUTE_NORMAL = 0.8  # E|Z| = sqrt(2 / pi)
 
 
-def trajectories(factors: Factors, count: int, rng: np.random.Generator) -> np.ndarray:
+def trajectories(factors: Factors, count: int, rng: Random, edition: Edition) -> np.ndarray:
     """Paths that move each factor once, alone: trajectory x point x factor, at the coded values really run."""
-    from SALib.sample.morris import sample
-
-    size = len(factors)
-    problem = {"num_vars": size, "names": [f"x{i}" for i in range(size)], "bounds": [[-1, 1]] * size}
-    points = sample(problem, count, num_levels=_GRID_LEVELS, seed=int(rng.integers(1, 2**32)))
-    return factors.snap(points.round(12)).reshape(count, size + 1, size)
+    seed = 1 + rng.below(2**32 - 1)
+    if edition.own_trajectories:
+        paths = morris_trajectories(len(factors), count, Random(seed))
+    else:
+        paths = salib_trajectories(len(factors), count, seed)
+    return factors.snap(paths.reshape(-1, len(factors)).round(12)).reshape(paths.shape)
 
 
 def elementary_effects(paths: np.ndarray, simulator: Simulator, replications: int, stream: Stream) -> np.ndarray:
@@ -64,7 +66,7 @@ def morris(problem: Problem, simulator: Simulator, trajectory_count: int, replic
     .. [2] Campolongo, Cariboni and Saltelli (2007), Environmental Modelling & Software 22(10), for mu*.
     """
     findings = Findings.undecided(problem)
-    paths = trajectories(problem.factors, trajectory_count, simulator.generator(Stream.SCREENING))
+    paths = trajectories(problem.factors, trajectory_count, simulator.generator(Stream.SCREENING), problem.edition)
     length = paths.shape[1]
     runs_reused = 0
     if simulator.deterministic:

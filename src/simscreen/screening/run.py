@@ -44,7 +44,7 @@ def run_screening(
     delta1 = np.array([pair.delta1 for pair in thresholds.values()])
     share0 = np.array([pair.share0 for pair in thresholds.values()], dtype=float)
     share1 = np.array([pair.share1 for pair in thresholds.values()], dtype=float)
-    problem = Problem(factors, list(responses), delta0, delta1, method.options, share0, share1)
+    problem = Problem(factors, list(responses), delta0, delta1, method.options, share0, share1, edition=edition)
 
     problem, findings = _pilot_and_search(method, problem, simulator)
     simulator.tally(*findings.found_and_open)

@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from simscreen.randomness import Random
+
 MAX_CHANNELS = 256
 _BLOCKS = 128
 _BUCKETS = MAX_CHANNELS - _BLOCKS
@@ -43,7 +45,7 @@ def as_channels(series: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _plan(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each place in a series: its block, its channel in the sketch, and its sign there."""
-    rng = np.random.default_rng(length)
+    rng = Random(length)
     block = np.arange(length) * _BLOCKS // length
     bucket = (rng.random(length) * _BUCKETS).astype(int)
     sign = np.where(rng.random(length) < 0.5, -1.0, 1.0)

@@ -8,6 +8,7 @@ from enum import Enum, IntEnum, auto
 
 import numpy as np
 
+from simscreen.randomness import Random
 from simscreen.simulation.budget import StudyBudget
 from simscreen.simulation.progress import Progress
 
@@ -165,9 +166,9 @@ class Simulator(ABC):
         """Tell the user how many factors are known to be important, and how many are not yet decided."""
         self.progress.tally(found, still_open)
 
-    def generator(self, stream: Stream) -> np.random.Generator:
+    def generator(self, stream: Stream) -> Random:
         """Random numbers for a design."""
-        return np.random.default_rng([self.seed, stream])
+        return Random([self.seed, stream])
 
     def run(self, request: Request) -> np.ndarray:
         return self.run_all([request])[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from simscreen.designs.composite import central_composite
 from simscreen.inputs.factors import Factors
+from simscreen.randomness import Random
 from simscreen.stats.basis import Basis
 
 _POINTS_PER_TERM = 1.5
@@ -50,7 +51,7 @@ def most_informative(matrix: np.ndarray, count: int, given: int = 0) -> list[int
     .. [1] Dykstra, O. (1971). The augmentation of experimental data to maximize |X'X|. Technometrics 13, 682-688.
     """
     # Symmetric rows tie. Fixed weights decide between them, where rounding would decide differently on each machine.
-    preference = 1 + _TIE_BREAK * np.random.default_rng(0).random(len(matrix))
+    preference = 1 + _TIE_BREAK * Random(0).random(len(matrix))
     inverse = np.eye(matrix.shape[1]) / _RIDGE
     variances = (matrix**2).sum(axis=1) / _RIDGE
     chosen: list[int] = []
@@ -70,7 +71,7 @@ def _candidates(factors: Factors, count: int) -> np.ndarray:
 
     A mixture is at such a point, moved to meet its sum, or in every third row anywhere in its region.
     """
-    rng = np.random.default_rng(0)
+    rng = Random(0)
     uniform = rng.random((count, len(factors)))
     levels = np.floor(3 * uniform) - 1
     levels[0] = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simscreen.designs.composite import central_composite
-from simscreen.designs.pydoe import latin_hypercube
+from simscreen.designs.stratified import coded_hypercube
 from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ValidationConfig
@@ -83,7 +83,7 @@ def hypercube_request(answer: Answer, sizes: Sizes, free_ends: Request | None, s
     if free_ends and sizes.shares_held_pairs:
         return free_ends
     factors = answer.factors
-    coded = latin_hypercube(sizes.lhs_points, len(factors), simulator.generator(Stream.LHS))
+    coded = coded_hypercube(sizes.lhs_points, len(factors), simulator.generator(Stream.LHS))
     points = factors.from_uniform((coded + 1) / 2) if factors.needs_inner_points() else factors.snap(coded)
     undecided = answer.having(Status.UNDECIDED)
     points[:, undecided] = factors.held[undecided]

@@ -14,6 +14,7 @@ from simscreen.simulation.seam import Request, Simulator, Stream
 Corner = tuple[int, int]  # a level, and one of these two:
 _ITSELF = 1
 _MIRROR = -1
+_SEEDS_PER_CORNER = 100_003  # more than a corner is ever given; stored runs depend on it
 
 
 def sort_into_input_groups(signs: np.ndarray, priority: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,15 +51,26 @@ def orientation_of(signs: np.ndarray) -> np.ndarray:
 
 
 class Levels:
-    """The outputs at the levels run so far. `tolerance` is the size of their floating-point error, per response."""
+    """The outputs at the levels run so far. `tolerance` is the size of their floating-point error, per response.
+
+    With `independent`, no two corners share a seed. Their seeds then follow from their inputs, or `by_position`.
+    """
 
     def __init__(
-        self, simulator: Simulator, order: np.ndarray, orientation: np.ndarray, *, mirrors: bool, independent: bool
+        self,
+        simulator: Simulator,
+        order: np.ndarray,
+        orientation: np.ndarray,
+        *,
+        mirrors: bool,
+        independent: bool,
+        by_position: bool = False,
     ) -> None:
         self._simulator = simulator
         self._order = order
         self._orientation = orientation
         self._independent = independent
+        self._by_position = by_position
         self._outputs: dict[Corner, np.ndarray] = {}  # replication x response
         self._pooled: tuple[np.ndarray, int] | None = None
         self.mirrors = mirrors
@@ -143,7 +155,11 @@ class Levels:
 
     def _request(self, wanted: list[tuple[Corner, int]]) -> Request:
         points = level_points(self._order, self._orientation, [corner for corner, _ in wanted])
-        return Request(points, np.array([number for _, number in wanted]), Stream.SCREENING, self._independent)
+        numbers = np.array([number for _, number in wanted])
+        if self._independent and self._by_position:
+            positions = np.array([2 * level + (side == _MIRROR) for (level, side), _ in wanted])
+            return Request(points, numbers + _SEEDS_PER_CORNER * positions, Stream.SCREENING)
+        return Request(points, numbers, Stream.SCREENING, self._independent)
 
     def _combined(self, start: int, end: int, mirror_weight: int) -> np.ndarray:
         count = self.available(start, end)

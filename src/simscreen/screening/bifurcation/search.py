@@ -97,7 +97,12 @@ class Search:
         self._order, bounds = sort_into_input_groups(signs, problem.factors.priority)
         self._orientation = orientation_of(signs)
         self._levels = Levels(
-            simulator, self._order, self._orientation, mirrors=variant.mirrors, independent=variant.independent
+            simulator,
+            self._order,
+            self._orientation,
+            mirrors=variant.mirrors,
+            independent=variant.independent,
+            by_position=problem.edition.seeds_by_position,
         )
         self._open: list[_Group] = []
         for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):

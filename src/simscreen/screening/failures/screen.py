@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simscreen.inputs.factors import Factors
+from simscreen.randomness import Random
 from simscreen.screening.failures.bounds import Sample, suggest_bounds
 from simscreen.screening.failures.probes import Prober, lie_in, runs_so_far
 from simscreen.screening.failures.region import FailingRegion, Zone
@@ -85,7 +86,7 @@ def doubts_about_holding(failures: Failures, dropped: set[str]) -> Iterator[str]
             )
 
 
-def _sample(factors: Factors, positions: list[int], rng: np.random.Generator) -> Sample:
+def _sample(factors: Factors, positions: list[int], rng: Random) -> Sample:
     """Random values of these factors, for measuring volumes. Nothing is simulated."""
     if not positions:
         return {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from simscreen.designs.orthogonal import plackett_burman
 from simscreen.inputs import limits
+from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
 from simscreen.screening.elementary_effects import elementary_effects, trajectories
 from simscreen.screening.findings import Problem
@@ -28,7 +29,7 @@ def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mir
     if not unsigned.size:
         return factors.signs
     if design_name == "morris":
-        pilot = _morris_pilot(factors, simulator)
+        pilot = _morris_pilot(factors, simulator, problem.edition)
     else:
         pilot = _plackett_burman_pilot(factors, simulator, mirrors)
     replications = 1
@@ -42,10 +43,10 @@ def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mir
     return signs
 
 
-def _morris_pilot(factors: Factors, simulator: Simulator) -> _Pilot:
+def _morris_pilot(factors: Factors, simulator: Simulator, edition: Edition) -> _Pilot:
     """The mean elementary effect over two trajectories."""
     unsigned = factors.unsigned
-    paths = trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS))
+    paths = trajectories(factors.take(unsigned), _TRAJECTORIES, simulator.generator(Stream.SIGNS), edition)
     paths = _with_signed_at_centre(factors, paths)
 
     def effects(replications: int) -> np.ndarray:

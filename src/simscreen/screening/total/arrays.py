@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from simscreen.randomness import Random
+
 
 def count_known(values: np.ndarray) -> np.ndarray:
     """The entries along the first axis that are not NaN."""
@@ -22,7 +24,7 @@ def coarse(values: np.ndarray | float) -> np.ndarray:
     return np.asarray(np.ldexp(np.round(mantissa * 2**16), exponent - 16))
 
 
-def shuffled(items: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def shuffled(items: np.ndarray, rng: Random) -> np.ndarray:
     return np.asarray(items[rng.random(len(items)).argsort(kind="stable")])
 
 

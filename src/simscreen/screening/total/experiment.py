@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simscreen.randomness import Random
 from simscreen.screening.findings import ROUNDING
 from simscreen.screening.total.space import Space
 from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, View
@@ -149,7 +150,7 @@ class Experiment:
         self.scale = np.where(unset & (self.largest > 0), np.ldexp(1.0, exponent), self.scale)
 
 
-def stratified_pairs(rng: np.random.Generator, factors: int) -> np.ndarray:
+def stratified_pairs(rng: Random, factors: int) -> np.ndarray:
     """BLOCK pairs of uniform points, as pair x end x factor.
 
     In each factor, the starts lie one in each tenth of the range, and so do the ends. Together they lie one in
