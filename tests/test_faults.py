@@ -84,8 +84,8 @@ def test_a_command_that_fails_or_hangs_leaves_no_child(tmp_path, script, message
     ("body", "message"),
     [
         ("return {'Y': 1}", "did not return the response 'y'.*Did you mean 'Y'"),
-        ("return {'y': [1, 2, 3]}", "Reduce it to one number"),
-        ("import numpy; return numpy.arange(5.0)", "Reduce it to one number"),
+        ("return {'y': [[1, 2], [3, 4]]}", "A series has one axis"),
+        ("import numpy; return numpy.ones((2, 5))", r"returned shape \(2, 5\)"),
         ("return None", "returned nothing"),
     ],
 )
