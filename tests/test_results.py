@@ -16,7 +16,7 @@ from simscreen.config.definition import Definition
 from simscreen.study.stages import normality, postscreen, validation
 
 STAGES = {"normality": normality, "validation": validation, "postscreen": postscreen}
-ADDED = ',\n "held": {},\n "repaired": []'
+ADDED = [' "advice": [],\n', ',\n "held": {},\n "repaired": []', '   "unit": 1.0,\n', ',\n "out_of_budget": false']
 
 
 def released(method):
@@ -30,7 +30,10 @@ def test_the_files_of_release_1_are_read_and_written_back_unchanged(tmp_path, me
     STAGES[name].write(STAGES[name].read(folder.joinpath), tmp_path.joinpath)
     assert {path.name for path in folder.iterdir()} - {path.name for path in tmp_path.iterdir()} == {"cost.json"}
     for path in tmp_path.iterdir():
-        assert path.read_text().replace(' "advice": [],\n', "").replace(ADDED, "") == (folder / path.name).read_text()
+        text = path.read_text()
+        for field in ADDED:
+            text = text.replace(field, "")
+        assert text == (folder / path.name).read_text()
 
 
 @pytest.mark.parametrize(("important", "noise"), [(0, normal(1)), (3, normal(1)), (2, None)])

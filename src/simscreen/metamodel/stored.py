@@ -32,11 +32,12 @@ class _Surface:
     @classmethod
     def of(cls, surface: Surface) -> Self:
         model = surface.model
+        parameters = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "points"}
         return cls(
             kind=surface.kind,
             shared_noise=surface.shared_noise,
             widening=surface.widening,
-            parameters={field.name: getattr(model, field.name) for field in fields(model) if field.name != "points"},
+            parameters={name: value for name, value in parameters.items() if value is not None},
             unit=surface.unit,
         )
 
