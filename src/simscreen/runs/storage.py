@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,11 @@ from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
 from simscreen.runs import model_versions, run_folder
 from simscreen.runs.failure_values import FailureValues
-from simscreen.runs.identity import Run, RunId
+from simscreen.runs.identity import PointKeys, Run, RunId
 from simscreen.runs.store import Store, reading
 
 COMMIT_SECONDS = 0.4  # the rollback journal manages only 20 to 140 commits a second
+_VALUES_PER_BLOCK = 2**20
 
 
 class Storage:
@@ -69,6 +71,20 @@ class Storage:
             with reading(path) as store:
                 found |= store.values([key for key in keys if key not in found], self._factors)
         return found
+
+    def points(self) -> Iterator[tuple[list[bytes], np.ndarray]]:
+        """The keys and inputs of all stored points of these factors, a block at a time."""
+        keys_of = PointKeys(self._factors)
+        block = max(_VALUES_PER_BLOCK // len(self._factors), 1)
+        for path in run_folder.store_paths(self.folder):
+            with reading(path) as store:
+                stored = store.points(self._factors)
+                while points := list(islice(stored, block)):
+                    keys = [key for key, _ in points]
+                    values = np.array([row for _, row in points])
+                    # The same numbers have another key where a factor had another type.
+                    fits = [key == expected for key, expected in zip(keys, keys_of(values), strict=True)]
+                    yield list(compress(keys, fits)), values[fits]
 
     def requested(self) -> Iterator[tuple[str, Run]]:
         """Every run that the caller or a person was asked to make, with its stage."""

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -83,33 +83,44 @@ class _Layout:
             codes[values == self._levels[code]] = code
         return zlib.compress(codes.tobytes() + values[codes == 3].astype("<f8").tobytes(), 1)
 
-    def unpack(self, packed: bytes) -> dict[str, Any]:
-        """The inputs by name, as the model received them."""
+    def numbers(self, packed: bytes) -> np.ndarray:
+        """In the layout's order, with a label as its index."""
         raw = zlib.decompress(packed)
         count = self._levels.shape[1]
         codes = np.frombuffer(raw[:count], dtype=np.uint8)
         values = self._levels[codes, np.arange(count)]
         values[codes == 3] = np.frombuffer(raw[count:], dtype="<f8")
-        row = values.tolist()
+        return np.asarray(values)
+
+    def unpack(self, packed: bytes) -> dict[str, Any]:
+        """The inputs by name, as the model received them."""
+        row = self.numbers(packed).tolist()
         for position in self.content["integers"]:
             row[position] = int(row[position])
         for position, labels in self.content["labels"]:
             row[position] = labels[int(row[position])]
         return {**dict(zip(self.content["names"], row, strict=True)), **self.content.get("constants", {})}
 
+    def reader_for(self, factors: Factors) -> Callable[[bytes], np.ndarray | None]:
+        """Unpacks a point as the numbers of `factors`, or as None if it is of another factor table."""
+        column_of = {name: column for column, name in enumerate(self.content["names"])}
+        if column_of.keys() != factors.index.keys() or self.content.get("constants", {}) != dict(factors.constants):
+            return lambda packed: None
+        columns = np.array([column_of[name] for name in factors.names])
+        stored_labels = dict(self.content["labels"])
+        if {columns[position] for position in factors.labels} != stored_labels.keys():
+            return lambda packed: None
 
-def _as_numbers(inputs: dict[str, Any], factors: Factors) -> np.ndarray | None:
-    """None for a point of another factor table."""
-    others = {name: value for name, value in inputs.items() if name not in factors.index}
-    if others != dict(factors.constants) or len(inputs) != len(factors) + len(others):
-        return None
-    row = [inputs[name] for name in factors.names]
-    try:
-        for position, labels in factors.labels.items():
-            row[position] = labels.index(row[position])
-        return np.array(row, dtype=float)
-    except ValueError:
-        return None
+        def read(packed: bytes) -> np.ndarray | None:
+            values = self.numbers(packed)[columns]
+            for position, labels in factors.labels.items():
+                label = stored_labels[columns[position]][int(values[position])]
+                if label not in labels:
+                    return None
+                values[position] = labels.index(label)
+            return values
+
+        return read
 
 
 def _checksum(point: bytes, seed: int, outputs: str) -> int:
@@ -224,12 +235,23 @@ class Store:
         """Those of the points that this store holds and that `factors` can express, as numbers in their order."""
         found = {}
         with self._explained():
-            layouts = self._layouts()
+            readers = self._readers(factors)
             for key in keys:
                 row = self._db.execute("SELECT layout, packed FROM points WHERE key = ?", [key]).fetchone()
-                if row and (values := _as_numbers(layouts[row[0]].unpack(row[1]), factors)) is not None:
+                if row and (values := readers[row[0]](row[1])) is not None:
                     found[key] = values
         return found
+
+    def points(self, factors: Factors) -> Iterator[tuple[bytes, np.ndarray]]:
+        """All that `values` could find, with their keys. Points that were only asked for are among them."""
+        with self._explained():
+            readers = self._readers(factors)
+            for key, layout, packed in self._db.execute("SELECT key, layout, packed FROM points ORDER BY rowid"):
+                if (values := readers[layout](packed)) is not None:
+                    yield key, values
+
+    def _readers(self, factors: Factors) -> dict[int, Callable[[bytes], np.ndarray | None]]:
+        return {number: layout.reader_for(factors) for number, layout in self._layouts().items()}
 
     def _layouts(self) -> dict[int, _Layout]:
         return {i: _Layout(json.loads(text)) for i, text in self._db.execute("SELECT id, layout FROM layouts")}

@@ -1,6 +1,6 @@
 """The one table of a study's runs, which every stage adds to and may query."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,7 +10,8 @@ import numpy as np
 from simscreen.inputs.factors import Factors
 from simscreen.models.outcomes import Outcome
 from simscreen.runs.failure_values import FailureValues
-from simscreen.runs.identity import Run, RunId
+from simscreen.runs.identity import PointKeys, Run, RunId
+from simscreen.runs.near_points import NearPoints
 from simscreen.runs.storage import Storage
 
 STAGES = ("normality", "screening", "validation", "postscreen")
@@ -51,6 +52,10 @@ class RunTable:
         self._used: dict[str, dict[RunId, None]] = {}
         # Coded, since a corner then takes a byte per factor.
         self._points: dict[bytes, np.ndarray] = {}
+        self._keys = PointKeys(factors)
+        self._near = NearPoints(factors)
+        self._unread_points: set[bytes] | None = None  # with stored outcomes, and not yet in `_near`
+        self._known_under_another_key: set[bytes] = set()
 
     def begin(self, stage: str) -> None:
         """Start a stage afresh. What it and the later stages used before no longer counts."""
@@ -63,6 +68,7 @@ class RunTable:
         """Another process, or a person's sheet, may have added runs."""
         if self.storage:
             self._outcomes = self.storage.outcomes(self.failure_values)
+            self._unread_points = {key for key, _ in self._outcomes}
 
     def find(self, run: RunId) -> Outcome | None:
         return self._outcomes.get(run)
@@ -99,9 +105,39 @@ class RunTable:
                     if wanted_by == stage:
                         self.record(run, outcome)
 
-    def note_point(self, key: bytes, point: np.ndarray) -> None:
-        if key not in self._points:
-            self._points[key] = point.copy()
+    def keys_of(self, points: np.ndarray, values: np.ndarray) -> list[bytes]:
+        """The keys under which runs at these points are kept. `values` are the coded `points`, decoded.
+
+        A point that differs from a known one only by rounding gets that one's key.
+        """
+        own_keys = self._keys(values)
+        keys = own_keys
+        if self._unread_points is None or not self._unread_points.issuperset(own_keys):  # a plain replay reads none
+            self._read_stored_points()
+            keys = self._near.first_keys(own_keys, values)
+        for key, own_key, point in zip(keys, own_keys, points, strict=True):
+            if key != own_key:
+                self._known_under_another_key.add(key)
+            if key not in self._points and (key == own_key or not self.storage):
+                self._points[key] = point.copy()
+        return keys
+
+    def _read_stored_points(self) -> None:
+        if self.storage and self._unread_points is not None:
+            for keys, values in self.storage.points():
+                self._near.add(keys, values)
+        self._unread_points = None
+
+    def with_exact_inputs(self, runs: list[Run]) -> list[Run]:
+        """A run that took another point's key must be made with that point's very inputs."""
+        exact = self.values({run.key for run in runs} & self._known_under_another_key)
+        return [run._replace(values=exact[run.key]) if run.key in exact else run for run in runs]
+
+    def values(self, keys: Collection[bytes]) -> dict[bytes, np.ndarray]:
+        """The inputs of those points that are known."""
+        elsewhere = {key for key in keys if key not in self._points}
+        stored = self.storage.values(elsewhere) if self.storage and elsewhere else {}
+        return stored | {key: self.factors.decode(self._points[key][None])[0] for key in keys if key in self._points}
 
     def note_use(self, stage: str, runs: Iterable[RunId]) -> None:
         self._used.setdefault(stage, {}).update(dict.fromkeys(runs))
@@ -126,6 +162,9 @@ class RunTable:
         """A copy of the outcomes, to which runs can be added on trial."""
         copy = RunTable(self.factors, failure_values=self.failure_values)
         copy._outcomes = dict(self._outcomes)
+        self._read_stored_points()
+        copy._near = self._near
+        copy._points = dict(self._points)
         return copy
 
     def _first_uses(self, stages: Iterable[str]) -> dict[RunId, str]:

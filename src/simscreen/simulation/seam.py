@@ -173,6 +173,14 @@ class Simulator(ABC):
     def run(self, request: Request) -> np.ndarray:
         return self.run_all([request])[0]
 
+    def stored_points(self, stream: Stream, replication: int) -> np.ndarray | None:
+        """The coded points that have a stored run under this seed, which the study has not used so far.
+
+        An optimiser ends at a slightly different point on another machine. If one of these is as good, it costs no run.
+        None where no table of runs is kept.
+        """
+        return None
+
     def history(self, view: View = View.RESPONSES) -> History | None:
         """What the earlier stages ran; None where no table of runs is kept.
 

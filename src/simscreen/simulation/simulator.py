@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.errors import SimscreenError
 from simscreen.execution.failures import Failure, RunsFailed, StopBatch, describe_run
 from simscreen.models.outcomes import Outcome
-from simscreen.runs.identity import Executor, PointKeys, Run, RunId
+from simscreen.runs.identity import Executor, Run, RunId
 from simscreen.runs.lengths import Lengths
 from simscreen.runs.table import STAGES, RunTable
 from simscreen.simulation.channels import as_channels, channel_count
@@ -51,7 +51,6 @@ class ModelSimulator(Simulator):
         self._executor = executor
         self._run_ahead = run_ahead
         self.progress = progress or Progress()
-        self._keys = PointKeys(table.factors)
         self._used: dict[RunId, Outcome] = {}
         self._unanswered: dict[RunId, Run] = {}
         self._channels: dict[bytes, np.ndarray] = {}
@@ -61,9 +60,9 @@ class ModelSimulator(Simulator):
         self.simulated = 0
         self.batches = 0
         table.begin(stage)
-        self._of_study = {run for earlier in STAGES[: STAGES.index(stage)] for run in table.used_by(earlier)}
-        self.progress.count(len(self._of_study))
         self._used_earlier = dict.fromkeys(run for name in STAGES[: STAGES.index(stage)] for run in table.used_by(name))
+        self._runs_of_study = len(self._used_earlier)
+        self.progress.count(self._runs_of_study)
         for outcome in filter(None, map(table.find, self._used_earlier)):
             self._lengths.conflict(outcome)
         if study_budget is not None:
@@ -104,6 +103,13 @@ class ModelSimulator(Simulator):
             series = outcome.series.get(name)
             values[row] = np.frombuffer(series.values()) if series else outcome.outputs.get(name, math.nan)
         return values.reshape(*request.replications.shape, values.shape[1])
+
+    def stored_points(self, stream: Stream, replication: int) -> np.ndarray:
+        seed = DETERMINISTIC_SEED if self.deterministic else common_seed(self.seed, stream, replication)
+        unused = (run for run in self._table.outcomes() if run not in self._used and run not in self._used_earlier)
+        values = self._table.values([key for key, its_seed in unused if its_seed == seed])
+        points = self._factors.encode(np.array([values[key] for key in sorted(values)]).reshape(-1, len(self._factors)))
+        return points[(np.abs(points) <= 1 + 1e-9).all(axis=1)]  # the bounds may have been edited
 
     def history(self, view: View = View.RESPONSES) -> History:
         return self._runs_used_by(STAGES[: STAGES.index(self._stage)], view)
@@ -190,7 +196,7 @@ class ModelSimulator(Simulator):
     def _simulate(self, needed: list[Run], optional: list[Run]) -> None:
         self.batches += 1
         self.progress.start_batch(len(needed) + len(optional))
-        self._executor.execute(needed + optional, self._record, len(optional))
+        self._executor.execute(self._table.with_exact_inputs(needed + optional), self._record, len(optional))
         if self._table.storage:
             self._table.storage.end_batch()
 
@@ -213,11 +219,12 @@ class ModelSimulator(Simulator):
             assert outcome is not None
             self._used[run_id] = outcome
             self.seconds += outcome.seconds
-            self.study_budget.left -= run_id not in self._used_earlier
+            if run_id not in self._used_earlier:
+                self._runs_of_study += 1
+                self.study_budget.left -= 1
         self._table.note_use(self._stage, runs)
         self.runs = len(self._used)
-        self._of_study.update(runs)
-        self.progress.count(len(self._of_study))
+        self.progress.count(self._runs_of_study)
 
     def _as_array(self, outcomes: list[Outcome], shape: tuple[int, ...], view: View) -> np.ndarray:
         numbers = [[outcome.outputs.get(name, math.nan) for name in self._responses] for outcome in outcomes]
@@ -263,9 +270,9 @@ class ModelSimulator(Simulator):
         replications = request.replications.reshape(len(request.points), -1).tolist()
         block = max(1, _VALUES_PER_BLOCK // len(self._factors))
         for start in range(0, len(replications), block):
-            values = self._factors.decode(request.points[start : start + block])
-            for row, key in enumerate(self._keys(values)):
-                self._table.note_point(key, request.points[start + row])
+            points = request.points[start : start + block]
+            values = self._factors.decode(points)
+            for row, key in enumerate(self._table.keys_of(points, values)):
                 for replication in replications[start + row]:
                     yield Run(key, self._seed(request, key, replication), values[row])
 
