@@ -308,12 +308,12 @@ def test_a_study_of_the_first_edition_keeps_ignoring_the_further_columns(tmp_pat
     (tmp_path / "old/screening").mkdir(parents=True)
     (tmp_path / "old/screening/summary.json").write_text("{}")
     definition = Definition.from_files([tmp_path / "config.yaml"])
-    old = ResultsFolder(tmp_path / "old").with_its_edition(definition)
+    old = ResultsFolder(tmp_path / "old").as_begun(definition)
     assert old.factors.names == ["a", "b"]
     assert old.factors.settings(old.factors.held) == {"a": 0.5, "b": 0.5}
     assert not old.factors.groups
     assert old.notes == ["Columns of the factor table that were ignored: 'nominal', 'flag', 'group'."]
-    new = ResultsFolder(tmp_path / "new").with_its_edition(definition).factors
+    new = ResultsFolder(tmp_path / "new").as_begun(definition).factors
     assert (new.settings(new.held), new.constants) == ({"a": 0.2}, {"b": 0.7})
 
 

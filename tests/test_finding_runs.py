@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import factor_frame, stored
 
@@ -77,3 +78,26 @@ def test_runs_that_were_asked_for_on_another_machine_can_be_told(tmp_path, monke
     round_otherwise(monkeypatch)
     study().tell(batch.assign(y=[simulate(row, row["seed"]) for row in batch.to_dict("records")]))
     assert not set(study().ask().x1) >= set(batch.x1)
+
+
+@pytest.mark.parametrize("sign", ["", "+"])
+def test_reordering_the_table_and_editing_its_words_costs_no_run(tmp_path, sign):
+    factors = table().assign(sign=sign)
+    before = run(tmp_path, factors, "postscreen")
+    edited = factors.sample(frac=1, random_state=1).assign(unit="m", description="A length")
+    after = run(tmp_path, edited, "postscreen")
+    assert (len(CALLS), after.important) == (0, before.important)
+    setting = {"x2": 1.0, "x5": 0.5}
+    pd.testing.assert_frame_equal(after.predict(setting), before.predict(setting))
+
+
+def test_a_function_of_an_array_follows_the_new_order(tmp_path):
+    def first_column(x):
+        return x[:, 0]
+
+    def important(factors):
+        study = Study(first_column, factors, ["y"], deterministic=True, vectorized=True, folder=tmp_path)
+        return study.run("screen").important
+
+    factors = factor_frame(4, sign="")
+    assert (important(factors), important(factors[::-1])) == (["x1"], ["x4"])

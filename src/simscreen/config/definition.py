@@ -43,6 +43,7 @@ class Definition:
 
     `archived_fingerprint` stands in for a model that is not to be looked at, as when an archive is reproduced.
     The factor table is read when it is first needed: its meaning depends on the edition, which a folder may settle.
+    A folder also remembers the `factor_order` on which the study's designs were laid out.
     """
 
     config: Config
@@ -52,6 +53,7 @@ class Definition:
     edition: Edition = LATEST
     given_model: GivenModel | None = None
     archived_fingerprint: str | None = None
+    factor_order: Sequence[str] = ()
 
     @classmethod
     def from_files(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
@@ -107,15 +109,16 @@ class Definition:
 
     def read_again(self) -> Self:
         """The same config, with the factor table and the model's files as they are now."""
-        return replace(self.from_config(self.config, self.home, self.config_files), edition=self.edition)
+        definition = self.from_config(self.config, self.home, self.config_files)
+        return replace(definition, edition=self.edition, factor_order=self.factor_order)
 
     def check_method(self) -> None:
         """Refuse, before any run, a method that does not suit the study."""
         choose_method(self.config.screening, self.factors, self.deterministic, self.edition)
 
-    @property
+    @cached_property
     def factors(self) -> Factors:
-        return self.read_table(self._reads_plain_table)[0]
+        return self.read_table(self._reads_plain_table)[0].in_order(self.factor_order)
 
     @property
     def notes(self) -> list[str]:

@@ -25,6 +25,8 @@ class Edition:
     """Whether an output that looks like an undeclared failure code counts in the verdict, besides its warning."""
     limits_runs_after_code: bool = False
     """Whether such an output limits the runs of a screening that has no `max_runs`."""
+    keeps_factor_order: bool = False
+    """Whether designs keep the order of factors in which screening began, so that moving rows costs no runs."""
     reads_plain_tables: bool = False
     """Whether a factor table that makes sense without columns such as `nominal` and `vary` is read without them."""
     sequential_metamodels: bool = False
@@ -58,6 +60,7 @@ LATEST = Edition(
     designs="lean",
     on_reject="repair",
     doubts_failure_codes=True,
+    keeps_factor_order=True,
     limits_runs_after_code=True,
     sequential_metamodels=True,
     extra_runs=64,

@@ -49,6 +49,8 @@ class Factors:
     """By name: the rows that are no factors, but that the model receives."""
     constant_rows: Sequence[int] = ()
     """Where each constant stood in the table."""
+    listed: Sequence[str] = ()
+    """The factors in the table's order, if that is not their order here."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -61,7 +63,7 @@ class Factors:
     @property
     def table_names(self) -> list[str]:
         """Factors and constants in the table's order, on which a model that takes an array relies."""
-        names = list(self.names)
+        names = list(self.listed or self.names)
         at_the_end = range(len(self), len(self) + len(self.constants))
         for row, name in zip(self.constant_rows or at_the_end, self.constants, strict=True):
             names.insert(row, name)
@@ -130,6 +132,12 @@ class Factors:
 
     def with_signs(self, signs: np.ndarray) -> Self:
         return replace(self, signs=signs)
+
+    def in_order(self, names: Sequence[str]) -> Self:
+        """Unchanged, unless `names` are these very factors in another order."""
+        if list(names) == self.names or set(names) != self.index.keys():
+            return self
+        return replace(self.take([self.index[name] for name in names]), listed=self.listed or self.names)
 
     def take(self, positions: Sequence[int] | np.ndarray) -> Self:
         """The factors at these positions, in this order."""

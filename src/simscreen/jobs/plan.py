@@ -51,7 +51,7 @@ class Plan:
 
     @classmethod
     def _of(cls, definition: Definition, results: Path) -> Self:
-        definition = ResultsFolder(results).with_its_edition(definition)
+        definition = ResultsFolder(results).as_begun(definition)
         definition.check_method()
         digests = stage_digests(definition, results)
         return cls(

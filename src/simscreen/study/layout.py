@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from simscreen.artifacts import Place, read_json, write_bytes, write_json
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.inputs.editions import EDITIONS, FIRST, LATEST, Edition
 from simscreen.runs.run_folder import store_paths
+from simscreen.runs.table import STAGES
 
 OUTPUTS = {
     "normality": ["summary.json"],
@@ -71,9 +73,11 @@ class ResultsFolder:
     def stamp(self, stage: str, digests: Mapping[str, str]) -> None:
         write_bytes(self.path(stamp_name(stage, digests)), b"")
 
-    def with_its_edition(self, definition: Definition) -> Definition:
-        """A config that names no edition keeps the one that its study started in."""
-        return definition if definition.config.edition else replace(definition, edition=self.edition())
+    def as_begun(self, definition: Definition) -> Definition:
+        """A study keeps the edition that it started in, unless the config names one, and its order of factors."""
+        edition = definition.edition if definition.config.edition else self.edition()
+        order = self._record().get("factor_order", []) if edition.keeps_factor_order else []
+        return replace(definition, edition=edition, factor_order=order)
 
     def edition(self) -> Edition:
         """The edition that this folder's study is in. Release 1 left no record of one."""
@@ -81,13 +85,20 @@ class ResultsFolder:
         if not record.exists():
             has_begun = store_paths(self.runs) or any(self.root.glob("*/summary.json"))
             return FIRST if has_begun else LATEST
-        number = read_json(record).get("edition")
+        number = self._record().get("edition")
         if not isinstance(number, int) or number not in EDITIONS:
             raise SimscreenError(f"{record}: names edition {number}, which this simscreen lacks. Upgrade simscreen.")
         return EDITIONS[number]
 
-    def keep_edition(self, edition: Edition) -> None:
-        """The record lies with the runs, since it is what keeps them in use."""
-        record = self.runs / STUDY_RECORD
-        if not record.exists() or self.edition() != edition:
-            write_json(record, {"edition": edition.number})
+    def keep_record(self, definition: Definition, stage: str) -> None:
+        """The record lies with the runs, since it is what keeps them in use. The order matters from screening on."""
+        before = self._record()
+        record = before | {"edition": definition.edition.number}
+        if definition.edition.keeps_factor_order and stage != STAGES[0]:
+            record["factor_order"] = definition.factors.names
+        if record != before:
+            write_json(self.runs / STUDY_RECORD, record)
+
+    def _record(self) -> dict[str, Any]:
+        path = self.runs / STUDY_RECORD
+        return read_json(path) if path.exists() else {}

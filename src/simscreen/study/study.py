@@ -113,7 +113,7 @@ class Study:
         self, definition: Definition, folder: ResultsFolder | None, quiet_seconds: float | None, cores: int = 1
     ) -> None:
         if folder:
-            definition = folder.with_its_edition(definition)
+            definition = folder.as_begun(definition)
         definition.check_method()
         self.definition = definition
         self._folder = folder
@@ -262,7 +262,7 @@ class Study:
         self, stage: str, executor: Executor | None = None, shown_as: str | None = None
     ) -> AbstractContextManager[Session]:
         if self._folder:
-            self._folder.keep_edition(self.definition.edition)
+            self._folder.keep_record(self.definition, stage)
         progress = Progress if isinstance(executor, NoExecutor) else partial(self._progress, shown_as or stage)
         return open_session(
             self.definition, self._table, stage, cores=self._cores, progress=progress, executor=executor
