@@ -16,6 +16,7 @@ from simscreen.models.outcomes import Outcome
 from simscreen.runs import series_table
 from simscreen.runs.failure_values import FailureValues
 from simscreen.runs.identity import Run, RunId
+from simscreen.runs.point_layout import PointLayout
 from simscreen.runs.series_table import RunRow
 
 # A store stays in version 1 until it gets its first failed run or series.
@@ -57,72 +58,6 @@ class StoredRun(NamedTuple):
         return self.outcome.outputs
 
 
-class _Layout:
-    """Packs a point as a byte per factor (low, centre, high or other) and the other values in full."""
-
-    def __init__(self, content: dict[str, Any]) -> None:
-        self.content = content
-        self._levels = np.array([*content["levels"], content["levels"][0]], dtype=float)
-
-    @classmethod
-    def of(cls, factors: Factors) -> "_Layout":
-        levels = [factors.low, factors.decode(factors.centre[None])[0], factors.high]
-        content: dict[str, Any] = {
-            "names": factors.names,
-            "levels": [level.tolist() for level in levels],
-            "integers": np.flatnonzero(factors.integer).tolist(),
-            "labels": list(factors.labels.items()),
-        }
-        if factors.constants:
-            content["constants"] = dict(factors.constants)
-        return cls(content)
-
-    def pack(self, values: np.ndarray) -> bytes:
-        codes = np.full(len(values), 3, dtype=np.uint8)
-        for code in range(3):
-            codes[values == self._levels[code]] = code
-        return zlib.compress(codes.tobytes() + values[codes == 3].astype("<f8").tobytes(), 1)
-
-    def numbers(self, packed: bytes) -> np.ndarray:
-        """In the layout's order, with a label as its index."""
-        raw = zlib.decompress(packed)
-        count = self._levels.shape[1]
-        codes = np.frombuffer(raw[:count], dtype=np.uint8)
-        values = self._levels[codes, np.arange(count)]
-        values[codes == 3] = np.frombuffer(raw[count:], dtype="<f8")
-        return np.asarray(values)
-
-    def unpack(self, packed: bytes) -> dict[str, Any]:
-        """The inputs by name, as the model received them."""
-        row = self.numbers(packed).tolist()
-        for position in self.content["integers"]:
-            row[position] = int(row[position])
-        for position, labels in self.content["labels"]:
-            row[position] = labels[int(row[position])]
-        return {**dict(zip(self.content["names"], row, strict=True)), **self.content.get("constants", {})}
-
-    def reader_for(self, factors: Factors) -> Callable[[bytes], np.ndarray | None]:
-        """Unpacks a point as the numbers of `factors`, or as None if it is of another factor table."""
-        column_of = {name: column for column, name in enumerate(self.content["names"])}
-        if column_of.keys() != factors.index.keys() or self.content.get("constants", {}) != dict(factors.constants):
-            return lambda packed: None
-        columns = np.array([column_of[name] for name in factors.names])
-        stored_labels = dict(self.content["labels"])
-        if {columns[position] for position in factors.labels} != stored_labels.keys():
-            return lambda packed: None
-
-        def read(packed: bytes) -> np.ndarray | None:
-            values = self.numbers(packed)[columns]
-            for position, labels in factors.labels.items():
-                label = stored_labels[columns[position]][int(values[position])]
-                if label not in labels:
-                    return None
-                values[position] = labels.index(label)
-            return values
-
-        return read
-
-
 def _checksum(point: bytes, seed: int, outputs: str) -> int:
     return zlib.crc32(f"{seed}{outputs}".encode(), zlib.crc32(point))
 
@@ -139,7 +74,7 @@ class Store:
     def __init__(self, path: Path, factors: Factors | None = None) -> None:
         """With `factors` the store can be written, and is created if it is absent."""
         self.path = path
-        self._layout = _Layout.of(factors) if factors else None
+        self._layout = PointLayout.of(factors) if factors else None
         self._layout_id: int | None = None
         with self._explained():
             self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode={'rwc' if factors else 'rw'}", 30, uri=True)
@@ -253,10 +188,10 @@ class Store:
     def _readers(self, factors: Factors) -> dict[int, Callable[[bytes], np.ndarray | None]]:
         return {number: layout.reader_for(factors) for number, layout in self._layouts().items()}
 
-    def _layouts(self) -> dict[int, _Layout]:
-        return {i: _Layout(json.loads(text)) for i, text in self._db.execute("SELECT id, layout FROM layouts")}
+    def _layouts(self) -> dict[int, PointLayout]:
+        return {i: PointLayout(json.loads(text)) for i, text in self._db.execute("SELECT id, layout FROM layouts")}
 
-    def _inputs(self, point: bytes, layouts: dict[int, _Layout]) -> dict[str, Any]:
+    def _inputs(self, point: bytes, layouts: dict[int, PointLayout]) -> dict[str, Any]:
         layout, packed = self._db.execute("SELECT layout, packed FROM points WHERE key = ?", [point]).fetchone()
         return layouts[layout].unpack(packed)
 
