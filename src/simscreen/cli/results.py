@@ -51,7 +51,8 @@ def predict(results: Path, table: Path, output: Path | None) -> None:
         predicted = study.predict(table)
     assert study.stages.postscreen
     factors = study.stages.postscreen.factors
-    settings = map(factors.typed, read_settings(table, factors).values)
+    values = read_settings(table, factors, study._encoding).values
+    settings = (map(factors.as_typed, factors.names, factors.typed(row)) for row in values)
     first_row = predicted.iloc[0].items()
     titles = [title for name, value in first_row for title in response_titles(str(name), len(_cells(value)))]
     with _opened(output) as file:

@@ -68,6 +68,11 @@ class Definition:
                 home / config.factors, list(config.responses), config.encoding, plain_if_possible=plain
             )
             factors, on_formats = as_written(factors, config.model, home)
+            if plain and config.model.command and factors.spellings:
+                notes.append(
+                    f"A placeholder now writes the labels of {listing(factors.spellings)} as typed. Release 1 "
+                    "changed them, as from false to False, so any runs that it made with them are made again."
+                )
             return factors, notes + on_formats
 
         return cls(config, read_table, home, config_files, _edition_of(config))

@@ -122,4 +122,6 @@ class ManualExecutor:
 
     def _as_row(self, name: str, run: Run) -> list[object]:
         given = {response: answer.cell for response, answer in self._answers.get(name, {}).items()}
-        return [name, run.seed, *input_row(self._layout.factors, run.values), *map(given.get, self._response_titles)]
+        factors = self._layout.factors
+        inputs = map(factors.as_typed, input_names(factors), input_row(factors, run.values))
+        return [name, run.seed, *inputs, *map(given.get, self._response_titles)]

@@ -14,6 +14,11 @@ from simscreen.runs.run_folder import unique_titles
 from simscreen.wording import listing
 
 _ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
+# A spreadsheet saves true and false in its own language.
+_SAYS = {
+    True: ("true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar", "истина"),
+    False: ("false", "falsch", "faux", "falso", "onwaar", "ложь"),
+}
 
 
 class _Columns:
@@ -114,7 +119,10 @@ def _is_header(cells: Sequence[Cell]) -> bool:
 
 def _shows(cell: Cell, value: Value) -> bool:
     """Whether the cell still holds the value that was written into it."""
-    if isinstance(value, str | bool):
-        return str(value).lower() in (as_text(cell).lower(), from_cell(as_text(cell)).lower())
+    text = as_text(cell).lower()
     numbers = readings(cell).values() if isinstance(cell, str) else [cell]
+    if isinstance(value, bool):
+        return text in _SAYS[value]
+    if isinstance(value, str):  # a spreadsheet saves the label 007 as 7
+        return value.lower() in (text, from_cell(text)) or readings(value).get(".") in numbers
     return any(math.isclose(number, value, rel_tol=_ROUNDING) for number in numbers)

@@ -40,6 +40,8 @@ class FactorColumns:
     """By row: those after the second, which some of SALib's distributions take."""
     misfits: Mapping[int, str] = field(default_factory=dict)
     """By row: why its cells cannot be trusted to stand in the right columns."""
+    keeps_padded_numbers: bool = False
+    """Whether labels such as 0.50 are numbers to a Python model, as in the first edition."""
 
 
 class _Problem(NamedTuple):
@@ -115,6 +117,7 @@ class FactorChecker:
             distributions={row: span.distribution for row, span in ranges.items() if span.distribution},
             shares=shares,
             groups=groups,
+            spellings={self._names[row]: content.spellings for row, content in rows.items() if content.spellings},
         )
         self._complain_where(factors.unordered & factors.signs.any(axis=1), "labels have no order, and so no sign")
 
@@ -226,6 +229,7 @@ class FactorChecker:
                 vary=switches.get(row),
                 log=bool(log[row]) if cell_text(self._cell("scale", row)) else None,
                 further=self._table.further_numbers.get(row, ()),
+                keeps_padded_numbers=self._table.keeps_padded_numbers,
             )
             try:
                 content = RowReader(cells, numbers, self.notes).read()

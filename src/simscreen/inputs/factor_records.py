@@ -43,8 +43,13 @@ def records_of(factors: "Factors", responses: Sequence[str]) -> list[dict[str, A
         records[position]["group"] = group
     for position, spec in factors.formats.items():
         records[position]["format"] = spec
+    for name, spellings in factors.spellings.items():
+        if name in factors.index:
+            records[factors.index[name]]["spellings"] = dict(spellings)
     if factors.constants and records:  # they belong to no factor, and every record must be one
         records[0] |= {"constants": dict(factors.constants), "constant_rows": list(factors.constant_rows)}
+        if spelt := {name: dict(factors.spellings[name]) for name in factors.constants if name in factors.spellings}:
+            records[0]["constant_spellings"] = spelt
     return records
 
 
@@ -60,6 +65,7 @@ def fields_of(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     lows = column("low")
     highs = column("high")
     nominal = filled("nominal")
+    spellings = {records[position]["name"]: content for position, content in filled("spellings").items()}
     labels = {}
     for position, record in enumerate(records):
         if record["type"] == "choice":
@@ -90,6 +96,7 @@ def fields_of(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "formats": filled("format"),
         "constants": filled("constants").get(0, {}),
         "constant_rows": filled("constant_rows").get(0, ()),
+        "spellings": spellings | filled("constant_spellings").get(0, {}),
     }
 
 

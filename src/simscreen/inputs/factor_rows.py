@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 import numpy as np
@@ -12,8 +12,17 @@ from simscreen.inputs.distribution_text import SALIB_NUMBERS, parse_distribution
 from simscreen.inputs.distributions import Distribution, truncated_quantiles
 from simscreen.inputs.factor_columns import SPELLINGS
 from simscreen.inputs.factors import Value
-from simscreen.inputs.labels import as_labels, cell_text, is_word, level_of_label
+from simscreen.inputs.labels import (
+    as_labels,
+    cell_text,
+    has_leading_zero,
+    is_word,
+    level_of_label,
+    look_like_numbers,
+    spellings_of,
+)
 from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number
+from simscreen.wording import listing
 
 TAIL = 1e-4  # the probability that is cut from each open end of a distribution
 _LEAST_MASS = 1e-9  # between its bounds; below this, a quantile function has too few digits left
@@ -36,11 +45,13 @@ class RowCells:
     vary: bool | None
     log: bool | None
     further: Sequence[Cell]
+    keeps_padded_numbers: bool = False
 
 
 @dataclass(frozen=True)
 class Constant:
     value: Value
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,7 @@ class Range:
     labels: tuple[Value, ...] = ()
     ordered: bool = False
     distribution: Distribution | None = None
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
 
 class RowReader:
@@ -62,8 +74,13 @@ class RowReader:
         self._numbers = numbers
         self._notes = notes
         self._has_distribution = cells.distribution.lower() not in SPELLINGS["distribution"]
+        self._spellings: dict[str, str] = {}
 
     def read(self) -> Constant | Range:
+        content = self._content()
+        return replace(content, spellings=self._spellings) if self._spellings else content
+
+    def _content(self) -> Constant | Range:
         cells = self._cells
         has_no_range = is_missing(cells.low) and is_missing(cells.high) and not cells.values
         only_nominal = has_no_range and not self._has_distribution and cells.type != "share" and self._has_nominal()
@@ -86,7 +103,25 @@ class RowReader:
         return not is_missing(self._cells.nominal)
 
     def _bounds_are_words(self) -> bool:
-        return is_word(self._cells.low) and is_word(self._cells.high)
+        """Beside a word, `none` is one too, and no missing number."""
+        ends = (self._cells.low, self._cells.high)
+        return any(map(is_word, ends)) and all(is_word(end) or cell_text(end).lower() == "none" for end in ends)
+
+    def _as_labels(self, texts: Sequence[str]) -> tuple[Value, ...]:
+        labels = as_labels(texts, self._cells.keeps_padded_numbers)
+        self._spellings = spellings_of(labels, texts)
+        name = self._cells.name
+        if look_like_numbers(labels):
+            advice = "For numbers, list them as `values` of type real."
+            if self._cells.keeps_padded_numbers:
+                advice = "Release 1 made numbers of them, so any runs that it stored are made again."
+            self._notes.append(f"The labels of '{name}' reach the model as text, as typed: {listing(texts)}. {advice}")
+        elif labels != as_labels(texts):
+            self._notes.append(
+                f"In edition 1, a Python model receives the labels of '{name}' as the numbers {listing(labels)}. "
+                f"Edition 2 passes them as typed: {listing(texts)}."
+            )
+        return labels
 
     def _number(self, role: str, cell: Cell) -> float:
         """The percentages of a share are of the whole."""
@@ -107,20 +142,23 @@ class RowReader:
             cell = cells.low
         if cells.values:
             labels = self._listed_labels()
-            return Constant(labels[self._level("nominal", cell, labels)])
-        if cells.type in ("real", "integer", "share") or is_number(cell):
-            return self._number_constant(self._number("nominal", cell), cell)
+            label = labels[self._level("nominal", cell, labels)]
+            return Constant(int(label) if cells.type == "integer" and isinstance(label, float) else label)
         text = cell_text(cell)
-        if cells.type != "choice" and (is_number(cells.low) or not text[0].isalpha()) and not is_missing(cells.low):
+        if cells.type == "choice" or (not cells.type and has_leading_zero(text)):
+            return Constant(self._as_labels([text])[0])
+        if cells.type or is_number(cell):
+            return self._number_constant(self._number("nominal", cell), cell)
+        if (is_number(cells.low) or not text[0].isalpha()) and not is_missing(cells.low):
             raise ValueError(f"nominal '{text[:60]}' is not a plain number")
-        return Constant(as_labels([text])[0])
+        return Constant(self._as_labels([text])[0])
 
     def _number_constant(self, value: float, cell: Cell) -> Constant:
         """Without a type, `20` stays an integer, which a model may count with, and `20.0` does not."""
         kind = self._cells.type
         if kind == "integer" and value % 1:
             raise ValueError(f"an integer needs a whole number, not {value:g}")
-        looks_whole = cell_text(cell).lstrip("+-−").isdigit() and kind in ("", "choice")
+        looks_whole = cell_text(cell).lstrip("+-−").isdigit() and not kind
         return Constant(int(value) if kind == "integer" or looks_whole else value)
 
     def _listed_labels(self) -> tuple[Value, ...]:
@@ -130,9 +168,11 @@ class RowReader:
                 f"values '{self._cells.values[:60]}' must be two or more entries with | between them, as in a|b|c. "
                 "One value belongs in the column `nominal`"
             )
-        labels = as_labels(texts)
-        if isinstance(labels[0], str) and all(map(is_number, texts)):  # as with decimal commas
-            labels = tuple(self._number("values", text) for text in texts)
+        has_decimal_commas = not self._cells.type and "," in self._cells.values
+        if (self._cells.type in ("real", "integer") or has_decimal_commas) and all(map(is_number, texts)):
+            labels: tuple[Value, ...] = tuple(self._number("values", text) for text in texts)
+        else:
+            labels = self._as_labels(texts)
         if len(set(labels)) < len(labels):
             repeated = next(label for label in labels if labels.count(label) > 1)
             raise ValueError(f"values has '{repeated}' twice")
@@ -147,7 +187,7 @@ class RowReader:
             texts = [cell_text(cells.low), cell_text(cells.high)]
             if not all(texts):
                 raise ValueError("a choice needs two different labels as low and high, or the column `values`")
-            labels = as_labels(texts)
+            labels = self._as_labels(texts)
         are_numbers = not isinstance(labels[0], str | bool)
         if cells.type == "real" and are_numbers:
             labels = tuple(map(float, labels))

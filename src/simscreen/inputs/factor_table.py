@@ -32,7 +32,7 @@ def read_factors(
     With `plain_if_possible`, a table that makes sense as bounds and pairs of labels alone is read as that, and its
     columns for values, nominal values, switches and groups are ignored. Otherwise that is the last resort, with a note.
     """
-    if plain_if_possible and (plain := _plain_reading(source, responses, encoding)):
+    if plain_if_possible and (plain := _plain_reading(source, responses, encoding, keeps_padded_numbers=True)):
         return plain
     table = _columns_of(source, encoding, plain=False)
     try:
@@ -54,10 +54,13 @@ def read_factors(
         ]
 
 
-def _plain_reading(source: Any, responses: Sequence[str], encoding: str | None) -> tuple[Factors, list[str]] | None:
+def _plain_reading(
+    source: Any, responses: Sequence[str], encoding: str | None, keeps_padded_numbers: bool = False
+) -> tuple[Factors, list[str]] | None:
     """As the first edition read the table, or None if it refused it."""
     try:
-        checker = FactorChecker(_columns_of(source, encoding, plain=True), responses, plain=True)
+        table = replace(_columns_of(source, encoding, plain=True), keeps_padded_numbers=keeps_padded_numbers)
+        checker = FactorChecker(table, responses, plain=True)
         factors = checker.build()
     except SimscreenError:
         return None

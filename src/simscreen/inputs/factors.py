@@ -51,6 +51,8 @@ class Factors:
     """Where each constant stood in the table."""
     listed: Sequence[str] = ()
     """The factors in the table's order, if that is not their order here."""
+    spellings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By name: the labels that Python prints otherwise than they were typed, as False: false."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -340,6 +342,10 @@ class Factors:
         for position, labels in self.labels.items():
             row[position] = labels[int(row[position])]
         return row
+
+    def as_typed(self, name: str, value: Value) -> Value:
+        """A label as the factor table spells it, for whoever reads text. Any other value stays as it is."""
+        return self.spellings.get(name, {}).get(str(value), value)
 
     def settings(self, point: np.ndarray) -> dict[str, Value]:
         """One coded point as the model receives it, by name."""

@@ -85,8 +85,11 @@ class Command:
             if field.name is None:
                 raise Unwritable("is not a factor")
             value = values[field.name]
+            typed = self._spec.spellings.get(field.name, {}).get(str(value), str(value))
             if field.format is None:
-                return str(value)
+                return typed
+            if isinstance(value, bool):
+                value = typed
             is_constant = field.name in self._spec.constants
             return field.format.write(value) if is_constant else field.format.write_exactly(value)
         except Unwritable as error:

@@ -14,7 +14,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ModelConfig, ResponseConfig
 from simscreen.inputs.text import not_found
 from simscreen.models.command_line import CommandLine, resolve_command
-from simscreen.models.placeholders import check_placeholders
+from simscreen.models.placeholders import check_placeholders, written_spellings
 from simscreen.models.python_sources import python_sources
 from simscreen.models.signature_checks import parameters_in_source, seed_notes
 from simscreen.models.signatures import Parameters, parameters_of
@@ -72,6 +72,7 @@ def describe_model(
     notes = seed_notes(parameters, model.deterministic) if model.python else []
     try:
         notes += check_placeholders(spec, model.deterministic) if spec.command else []
+        spec = replace(spec, spellings=written_spellings(spec, factors.spellings))
         file_hashes = {name: file_hash(path) for name, path in files.items()}
     except OSError as error:
         raise SimscreenError(f"{error.filename}: cannot be read: {error.strerror}.") from None
@@ -100,6 +101,8 @@ def _fingerprint(
     ]
     if spec.columns:
         identity.append(spec.columns)
+    if spec.spellings:  # a program may tell false from FALSE
+        identity.append(spec.spellings)
     if parameters and parameters.may_read_by_position:
         identity.append(spec.table_order or spec.names)  # to such a function, rows in another order are other inputs
     text = json.dumps(identity, sort_keys=True)

@@ -1,6 +1,6 @@
 """Checks that a command receives every factor and gives every response."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from simscreen.errors import refuse
@@ -21,6 +21,15 @@ def placed_fields(
     for word in command:
         placed += [("model.command", piece) for piece in read_word(word, names) if isinstance(piece, Field)]
     return placed
+
+
+def written_spellings(spec: ModelSpec, spellings: Mapping[str, Mapping[str, str]]) -> dict[str, dict[str, str]]:
+    """The spellings of those labels that some placeholder writes."""
+    if not (spec.command and spellings):
+        return {}
+    placed = placed_fields(spec.templates.values(), spec.command, Names(spec.names), Path(spec.home))
+    written = {field.name for _, field in placed}
+    return {name: dict(texts) for name, texts in spellings.items() if name in written}
 
 
 def check_placeholders(spec: ModelSpec, deterministic: bool) -> list[str]:

@@ -24,6 +24,7 @@ class ModelSpec:
     columns: dict[str, tuple[str | int, str | None]] = field(default_factory=dict)
     constants: list[str] = field(default_factory=list)
     table_order: list[str] = field(default_factory=list)
+    spellings: dict[str, dict[str, str]] = field(default_factory=dict)  # labels as typed: see `Factors`
 
     @property
     def responses_in_json(self) -> list[str]:

@@ -154,6 +154,8 @@ def _level_of(value: Any, labels: Sequence[Any]) -> float:
     """A text file turns the label 7 into '7', or '7' into 7."""
     same = [level for level, label in enumerate(labels) if str(label) == str(value)]
     equal = [level for level, label in enumerate(labels) if _as_number(label) == _as_number(value)]
+    if len(equal) > 1 and not isinstance(value, str):  # as a number, 1.1 may have been the label 1.10
+        return math.nan
     return next(iter(same or equal or _levels_read_as_missing(value, labels)), math.nan)
 
 

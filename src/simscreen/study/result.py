@@ -57,6 +57,10 @@ class Result:
         return self.stages.answer
 
     @property
+    def _encoding(self) -> str | None:
+        return self._config.encoding if self._config else None
+
+    @property
     def important(self) -> list[str]:
         return self._answer.important
 
@@ -118,9 +122,8 @@ class Result:
 
         if self.stages.postscreen is None:
             raise SimscreenError("predict(): this study has no metamodels yet. Call run() without a target.")
-        encoding = self._config.encoding if self._config else None
         rejected = bool(self.stages.validation and self.stages.validation.final_verdict == "reject")
-        return predict(self.stages.postscreen, inputs, rejected=rejected, encoding=encoding)
+        return predict(self.stages.postscreen, inputs, rejected=rejected, encoding=self._encoding)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write the report, which is one HTML file, and return its path."""
