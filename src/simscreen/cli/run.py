@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from simscreen.config.config_file import read_yaml
+from simscreen.config.yaml_file import read_yaml
 from simscreen.errors import SimscreenError
 from simscreen.study.targets import stage_of
 

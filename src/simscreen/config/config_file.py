@@ -1,38 +1,67 @@
 """Reading a config, and wording what is wrong with it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML
-from ruamel.yaml.constructor import DuplicateKeyError
-from ruamel.yaml.error import YAMLError
 
 from simscreen.config.config import Config
+from simscreen.config.typed_text import plain_values, with_typed_text
+from simscreen.config.yaml_file import Keys, read_yaml
 from simscreen.errors import SimscreenError, refuse
 from simscreen.inputs import limits
 from simscreen.inputs.sections import ResponseConfig
-from simscreen.inputs.text import line_at, read_limited
 from simscreen.screening.options import ScreeningConfig, every_key
 from simscreen.wording import did_you_mean, listing
 
-Keys = tuple[str, ...]
 Parsed = TypeVar("Parsed", bound=BaseModel)
 _PLAINER = {"bool_parsing": "must be true or false", "model_type": "must be a set of `key: value` pairs"}
 
 
+@dataclass(frozen=True)
+class ConfigText:
+    """A config before it is checked. `source` is the file that its paths are relative to, or names it in words."""
+
+    tree: Mapping[Any, Any]
+    source: str
+    places: Mapping[Keys, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_files(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:
+        """Merged in order."""
+        merged: dict[Any, Any] = {}
+        places: dict[Keys, str] = {}
+        home = paths[0]
+        for path in paths:
+            content = read_yaml(path, places)
+            home = path if "factors" in content else home
+            _merge(merged, content)
+        _merge(merged, overrides or {})
+        return cls(merged, str(home), places)
+
+    @classmethod
+    def for_module(cls, content: Mapping[str, Any], paths: Sequence[Path]) -> Self:
+        """From what Snakemake read, and the files that it read. A later file overrides an earlier one."""
+        for path in reversed(paths):
+            with suppress(SimscreenError):  # the files are the outer workflow's, and need not meet our limits
+                content = with_typed_text(content, read_yaml(path, {}))
+        return cls(content, "the module's config")
+
+    def config(self, as_in_release_1: Collection[str] = ()) -> Config:
+        content, _ = plain_values(self.tree, as_in_release_1)
+        return parse(Config, content, self.source, self.places)
+
+    def read_otherwise_by_release_1(self) -> dict[str, Any]:
+        return plain_values(self.tree)[1]
+
+
 def read_config(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> tuple[Config, Path]:
     """Merge config files in order. Returns the config and the file that its paths are relative to."""
-    merged: dict[str, Any] = {}
-    places: dict[Keys, str] = {}
-    home = paths[0]
-    for path in paths:
-        content = read_yaml(path, places)
-        home = path if "factors" in content else home
-        _merge(merged, content)
-    _merge(merged, overrides or {})
-    return parse(Config, merged, str(home), places), home
+    text = ConfigText.from_files(paths, overrides)
+    return text.config(), Path(text.source)
 
 
 def parse(section: type[Parsed], content: Any, source: str, places: Mapping[Keys, str] | None = None) -> Parsed:
@@ -75,9 +104,9 @@ def _describe(root: type[BaseModel], problem: Mapping[str, Any]) -> str:
 
 def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
     sections = {
-        name: every_key() if field.annotation is ScreeningConfig else field.annotation
-        for name, field in root.model_fields.items()
-        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+        name: every_key() if key.annotation is ScreeningConfig else key.annotation
+        for name, key in root.model_fields.items()
+        if isinstance(key.annotation, type) and issubclass(key.annotation, BaseModel)
     }
     here = root if len(keys) == 1 else sections.get(keys[0], ResponseConfig)
     homes = [name for name, section in sections.items() if keys[-1] in section.model_fields]
@@ -87,54 +116,6 @@ def _unknown_key(root: type[BaseModel], keys: list[str]) -> str:
         return "unknown key. If this is part of a number, write it with a decimal point, not a comma."
     hint = did_you_mean(keys[-1], here.model_fields)
     return "unknown key." + (hint or f" The keys here are {listing(here.model_fields, 20)}.")
-
-
-def read_yaml(path: Path, places: dict[Keys, str]) -> dict[str, Any]:
-    """The content as plain values. `places` receives each key's file and line."""
-    raw = read_limited(path, limits.CONFIG_BYTES)
-    try:
-        # YAML 1.2, unlike Snakemake's own loader: 1e-3 is a number, and `on` and `no` are words.
-        document = YAML().load(raw.decode("utf-8-sig"))
-    except UnicodeDecodeError as error:  # Snakemake reads the file too, and only as UTF-8
-        number = line_at(raw, error.start)
-        raise SimscreenError(f"{path}, line {number}: is not in UTF-8. Save the file as UTF-8.") from None
-    except DuplicateKeyError as error:
-        key = str(error.problem).split('"')[1]
-        raise SimscreenError(f"{path}, line {error.problem_mark.line + 1}: '{key}' is given twice.") from None
-    except (YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        line = f", line {mark.line + 1}" if mark else ""
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        if "escape" in cause:
-            cause += "; put text with backslashes in single quotes"
-        elif "\\t" in cause:
-            cause += "; indent with spaces, not tabs"
-        raise SimscreenError(f"{path}{line}: is not valid YAML: {cause}.") from None
-    if not isinstance(document, Mapping):
-        raise SimscreenError(f"{path}: must hold `key: value` pairs; `simscreen init` writes an example.")
-    visited = 0
-
-    def convert(node: Any, keys: Keys) -> Any:
-        nonlocal visited
-        visited += 1
-        if visited > limits.CONFIG_VALUES or len(keys) > 20:
-            raise SimscreenError(f"{path}: exceeds the limit of {limits.CONFIG_VALUES:,} values, 20 deep.")
-        if isinstance(node, Mapping):
-            content = {}
-            for key, value in node.items():
-                name = str(key).lower() if isinstance(key, bool) else str(key)
-                if position := (getattr(node, "lc").data or {}).get(key):  # noqa: B009
-                    places[*keys, name] = f"{path}, line {position[0] + 1}"
-                content[name] = convert(value, (*keys, name))
-            return content
-        if isinstance(node, list):
-            return [convert(item, (*keys, str(index))) for index, item in enumerate(node)]
-        if node is None:
-            return None
-        return next((kind(node) for kind in (bool, int, float) if isinstance(node, kind)), str(node))
-
-    content: dict[str, Any] = convert(document, ())
-    return content
 
 
 def _merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:

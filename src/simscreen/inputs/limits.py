@@ -1,7 +1,8 @@
 """Sizes beyond which input is refused. docs/limitations.md lists them."""
 
 CONFIG_BYTES = 1_000_000
-CONFIG_VALUES = 20_000
+CONFIG_NODES = 40_000
+CONFIG_DEPTH = 20
 TABLE_BYTES = 64_000_000
 TABLE_CELLS = 4_000_000
 TABLE_ROWS = 200_000
