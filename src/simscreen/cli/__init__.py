@@ -66,6 +66,9 @@ def _parser() -> argparse.ArgumentParser:
     retry = command("retry-failed", "runs", "have the runs that are stored as failed made again by the next run")
     retry.add_argument("config", type=Path, metavar="CONFIG")
 
+    disown = command("disown", "runs", "let another config take over a results folder, and replace its results")
+    disown.add_argument("results", type=Path, metavar="RESULTS", help="the folder results/<name>")
+
     replay = command("replay", "runs", "repeat a failed run in the open")
     replay.add_argument("failures", type=Path, metavar="FILE", help="the file that the failure's message names")
     replay.add_argument("--number", type=int, default=1, metavar="N", help="which of its runs (default: 1)")

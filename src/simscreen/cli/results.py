@@ -9,16 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from simscreen.artifacts import plain, stream_csv
-from simscreen.config.config_file import read_config
 from simscreen.errors import SimscreenError
 from simscreen.runs.run_folder import export_csv, response_titles, store_paths, unique_titles
+from simscreen.study.located import Located
+from simscreen.study.ownership import CONFIG_SUFFIXES
 from simscreen.wording import counted
 
 _DIFFERENCES_SHOWN = 30
-
-
-def _results_folder(path: Path) -> Path:
-    return read_config([path])[0].results if path.suffix in (".yaml", ".yml", ".json") else path
 
 
 @contextmanager
@@ -46,7 +43,8 @@ def predict(results: Path, table: Path, output: Path | None) -> None:
 
     if output and output.exists() and table.exists() and output.samefile(table):
         raise SimscreenError(f"{output}: is the table itself, whose other columns would be lost. Name another file.")
-    study = open_finished(_results_folder(results))
+    is_config = results.suffix in CONFIG_SUFFIXES
+    study = open_finished(Located.from_files([results]).results_of_this_model() if is_config else results)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as cautions:
         predicted = study.predict(table)
     assert study.stages.postscreen
@@ -72,7 +70,7 @@ def _cells(value: Any) -> list[Any]:
 
 
 def export(results: Path, output: Path | None) -> None:
-    folder = _results_folder(results)
+    folder = Located.from_files([results]).own_results() if results.suffix in CONFIG_SUFFIXES else results
     folder = folder / "runs" if (folder / "runs").is_dir() else folder
     if not (folder.is_file() or store_paths(folder)):
         raise SimscreenError(f"{folder}: holds no run store. Give the folder results/<name>.")

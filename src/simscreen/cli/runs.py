@@ -1,4 +1,4 @@
-"""The commands about single runs and stored ones: `replay`, `keep-runs` and `retry-failed`."""
+"""The commands about single runs and stored ones: `replay`, `keep-runs`, `retry-failed` and `disown`."""
 
 import os
 import tempfile
@@ -34,6 +34,13 @@ def retry_failed(config: Path) -> None:
         print("First correct or empty their cells in the sheets, those in manual/done/ too, or they fail again.")
     else:
         print("If you edited the model, and that changes no finished run, `simscreen keep-runs` keeps those in use.")
+
+
+def disown(results: Path) -> None:
+    from simscreen.study import ownership
+
+    ownership.disown(results)
+    print(f"The next config that is run in {results} takes it over, and replaces its results. The stored runs stay.")
 
 
 def replay(failures: Path, number: int) -> None:

@@ -56,7 +56,7 @@ def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: in
 
 def run_step(step: str, plan: Plan, folder: ResultsFolder, cores: int) -> str:
     """A stage, the report or the archive, from the files of the steps before it. Returns the answer so far."""
-    study = Study.of(plan.definition(), folder, cores=cores, quiet_seconds=0)
+    study = Study.of(plan.definition(), folder, cores=cores, quiet_seconds=0, claim=plan.claim)
     study.read_stages_before(step)
     if step in OUTPUTS:
         study.run_stage(step)

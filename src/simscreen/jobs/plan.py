@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from simscreen.config.config import Config
-from simscreen.config.config_file import parse
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.inputs.editions import EDITIONS
 from simscreen.study.digests import stage_digests
 from simscreen.study.layout import OUTPUTS, ResultsFolder, files_of, stamp_name
+from simscreen.study.located import Located
+from simscreen.study.ownership import Claim
 
 STEPS = (*OUTPUTS, "report", "archive")
 
@@ -31,31 +32,33 @@ class Plan:
     edition: int
     results: Path
     digests: dict[str, str]
+    claim: Claim
     launcher: int = field(default_factory=os.getpid)
     launcher_shows_messages: bool = False
 
     @classmethod
     def from_files(cls, paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Self:
-        definition = Definition.from_files([Path(path) for path in paths], overrides)
-        return cls._of(definition, definition.config.results)
+        return cls._of(Located.from_files([Path(path) for path in paths], overrides))
 
     @classmethod
     def for_module(
         cls, content: Mapping[str, Any], config_files: Sequence[str | Path], prefixed: Callable[[str], str]
     ) -> Self:
-        """A module gets no file name, so its paths count from the config file beside which its table lies."""
-        config = parse(Config, content, "the module's config")
-        folders = (Path(path).absolute().parent for path in reversed(config_files))
-        home = next((folder for folder in folders if (folder / config.factors).exists()), Path.cwd())
-        return cls._of(Definition.from_config(config, home), Path(prefixed(f"{config.results.as_posix()}/")))
+        """A later one of `config_files` overrides an earlier one."""
+        return cls._of(Located.for_module(content, [Path(path) for path in config_files], prefixed))
 
     @classmethod
-    def _of(cls, definition: Definition, results: Path) -> Self:
-        definition = ResultsFolder(results).as_begun(definition)
+    def _of(cls, located: Located) -> Self:
+        definition = ResultsFolder(located.results).as_begun(located.definition)
         definition.check_method()
-        digests = stage_digests(definition, results)
         return cls(
-            definition.config, definition.home, definition.config_files, definition.edition.number, results, digests
+            definition.config,
+            definition.home,
+            definition.config_files,
+            definition.edition.number,
+            located.results,
+            stage_digests(definition, located.results),
+            located.claim(definition),  # now, since Snakemake deletes a job's outputs before it starts
         )
 
     def definition(self) -> Definition:

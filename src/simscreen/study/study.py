@@ -34,6 +34,8 @@ from simscreen.study.ask_tell import (
 from simscreen.study.digests import stage_digests
 from simscreen.study.forecast import Forecaster
 from simscreen.study.layout import ResultsFolder, stamp_name
+from simscreen.study.located import Located
+from simscreen.study.ownership import Claim
 from simscreen.study.result import Result
 from simscreen.study.results import Results, read_used_runs
 from simscreen.study.session import Session, failure_values_of, open_session, tolerates_failures
@@ -73,6 +75,8 @@ class Study:
     >>> result = Study(simulate, "factors.csv", ["cost"]).run()  # doctest: +SKIP
     """
 
+    _claim: Claim | None = None
+
     def __init__(
         self,
         simulate: Callable[..., Any] | None,
@@ -88,12 +92,17 @@ class Study:
         keys = {"responses": responses, "seed": seed, **config}
         definition = Definition.from_python(simulate, factors, keys, deterministic, vectorized, "Study()", root)
         self._set_up(definition, ResultsFolder(root) if root else None, QUIET_SECONDS)
+        if root:
+            self._claim = Claim.of(self.definition, root)
+            self._claim.check()
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
         """The study of a config file. As with the commands, results go to results/<name>/."""
-        definition = Definition.from_files([Path(path)])
-        return cls.of(definition, ResultsFolder(definition.config.results.absolute()))
+        located = Located.from_files([Path(path)])
+        study = cls.of(located.definition, ResultsFolder(located.results.absolute()))
+        study._claim = located.claim(study.definition)
+        return study
 
     @classmethod
     def of(
@@ -103,10 +112,12 @@ class Study:
         *,
         cores: int = 1,
         quiet_seconds: float | None = QUIET_SECONDS,
+        claim: Claim | None = None,
     ) -> Self:
         """Internal: for the workflow's jobs and the commands. Progress shows after `quiet_seconds`, or never."""
         study = cls.__new__(cls)
         study._set_up(definition, folder, quiet_seconds, cores)
+        study._claim = claim
         return study
 
     def _set_up(
@@ -242,6 +253,7 @@ class Study:
             raise SimscreenError(self._rejection())
         start = time.perf_counter()
         self._results = self._results.before(stage)
+        self._claim_folder()
         if self._folder:
             self._folder.clear_stamps(stage, self._digests)
         try:
@@ -261,6 +273,7 @@ class Study:
     def session(
         self, stage: str, executor: Executor | None = None, shown_as: str | None = None
     ) -> AbstractContextManager[Session]:
+        self._claim_folder()
         if self._folder:
             self._folder.keep_record(self.definition, stage)
         progress = Progress if isinstance(executor, NoExecutor) else partial(self._progress, shown_as or stage)
@@ -274,6 +287,7 @@ class Study:
         from simscreen.study.reporting import write_manifest, write_report
 
         assert self._folder
+        self._claim_folder()
         self._folder.clear_stamps(target, self._digests)
         with closing(self._progress(target)):
             if target == "report":
@@ -295,6 +309,10 @@ class Study:
             self.read_stages_before(pending[0] if pending else "report")
         self._table.reload()
         return len(self._table.outcomes())
+
+    def _claim_folder(self) -> None:
+        if self._claim:
+            self._claim.record()
 
     def _progress(self, stage: str) -> Progress:
         if self._quiet_seconds is None:
@@ -342,6 +360,8 @@ class Study:
             definition = self.definition.read_again()
             if stage_digests(definition, self._folder.root) != self._digests:
                 self._set_up(definition, self._folder, self._quiet_seconds, self._cores)
+                if claim := self._claim:
+                    self._claim = Claim.of(self.definition, claim.folder, claim.files, claim.release_1)
 
     @property
     def _stops_after_validation(self) -> bool:
