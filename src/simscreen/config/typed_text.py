@@ -6,7 +6,7 @@ from typing import Any
 
 from simscreen.config.yaml_file import Keys, Unquoted
 
-_TEXT_KEYS = {"name", "factors", "encoding", "columns"}
+_TEXT_KEYS = {"name", "factors", "encoding"}
 _TEXT_KEYS_OF_MODEL = {"python", "command", "templates", "files", "links", "version"}
 _NUMBERS_OF_A_CLUSTER = {"cores", "processes", "n_workers", "job_cpu", "ncpus", "death_timeout"}
 
@@ -17,7 +17,7 @@ def _takes_text(keys: Keys, scalar: Unquoted) -> bool:
             return key in _TEXT_KEYS_OF_MODEL
         case ("responses", _) | ("responses", _, "pattern" | "file") | ("execution", "scheduler"):
             return True
-        case ("responses", _, "column"):
+        case ("responses", _, "column") | ("columns", _):
             return type(scalar.value) is not int
         case ("execution", "cluster_options", key, *_):
             # These have no declared types. An account 0123 is text, since no number is written so.
