@@ -79,6 +79,8 @@ def variance_kept(model: HeldModel) -> str:
     value, low, high = (percent(min(max(r2, 0.0), 1.0)) for r2 in (model.r2, model.r2_low, model.r2_high))
     if low in (high, "over 99%"):
         return low
+    if high == "over 99%":
+        return f"{value} (at least {low})"
     return f"{value} ({low} to {high})"
 
 
