@@ -1,37 +1,52 @@
 """A study's `runs/` folder as a whole: its stores and its locks."""
 
 import io
+import random
+import time
 from collections.abc import Iterator
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock, Timeout
 
 from simscreen.artifacts import stream_csv
 from simscreen.errors import SimscreenError
 from simscreen.models.outcomes import Outcome
 from simscreen.runs.failure_values import FailureValues
+from simscreen.runs.locks import Lock, Rival
 from simscreen.runs.store import StoredRun, reading
 
 LOCK_PATIENCE = 5.0  # seconds; the job of a killed Snakemake needs a moment to notice
+_FEWEST_ATTEMPTS = 3  # two that come at once may both stand back
 
 
 def store_paths(folder: Path) -> list[Path]:
     return sorted(folder.glob("*.sqlite"))
 
 
-def acquire_lock(folder: Path, name: str, patience: float) -> BaseFileLock:
-    """The operating system releases the lock however its holder ends, so it is never stale."""
-    lock = FileLock(folder / f"{name}.lock", thread_local=False)
+def acquire_lock(folder: Path, name: str, patience: float) -> Lock:
+    lock = Lock(folder, name)
+    deadline = time.monotonic() + patience
+    attempts = 1
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=patience)
-    except Timeout:
-        raise SimscreenError(
-            f"{folder.parent}: another process is already running this study. Wait for it to end, or stop it."
-        ) from None
+        while rival := lock.attempt():
+            if attempts >= _FEWEST_ATTEMPTS and time.monotonic() > deadline:
+                raise SimscreenError(f"{folder.parent}: {_in_use(rival)}")
+            time.sleep(random.SystemRandom().uniform(0, min(0.05 * attempts, 1)))
+            attempts += 1
     except OSError as error:
         raise SimscreenError(f"{folder}: cannot be written: {error.strerror}.") from None
     return lock
+
+
+def _in_use(rival: Rival) -> str:
+    who = f" ({rival.owner})" if rival.owner else ""
+    how = f" with `scancel {rival.owner.slurm_job}`" if rival.owner and rival.owner.slurm_job else ""
+    message = f"another process is already running this study{who}. Wait for it to end, or stop it{how}."
+    if rival.doubtful_claim:
+        message += (
+            " Whether that process has ended cannot be seen from here. If it has, run the command on its host, or "
+            f"delete {rival.doubtful_claim.absolute()}."
+        )
+    return message
 
 
 def all_runs(folder: Path) -> Iterator[tuple[str, StoredRun]]:
