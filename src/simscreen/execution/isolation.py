@@ -2,16 +2,19 @@
 
 import itertools
 import os
+import shutil
+import signal
 import subprocess
 import sys
-import tempfile
 import threading
-import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 import loky
+import psutil
 
-from simscreen.execution import reaper, worker
+from simscreen.errors import SimscreenError
+from simscreen.execution import reaper, scratch, worker
 from simscreen.models.model import CHUNK_SECONDS, Chunk
 from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome
 from simscreen.models.spec import ModelSpec
@@ -21,54 +24,83 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS"), "1"
 )
 _OUTPUT_SHOWN = 3_000  # bytes
+_MOST_GROWTH = 300_000_000  # bytes that a worker may gain after its first chunk
+# How loky, a command and a command's shell each report SIGTERM.
+_SIGNS_OF_SIGTERM = ("SIGTERM", f"signal ({signal.strsignal(signal.SIGTERM)})", f"status {128 + signal.SIGTERM}")
+_SIGTERM_SECONDS = 2.0
+
+
+class WorkersClosed(SimscreenError):
+    """A chunk was cut short from outside, which says nothing about the model."""
 
 
 class _Worker:
     """A loky pool of one: in a larger pool, one death would take all runs in flight with it."""
 
-    def __init__(self, mark: str, log: Path) -> None:
-        self.mark = mark
-        self.log = log
-        environment = {**_ONE_THREAD, reaper.MARK: mark, "PYTHONUNBUFFERED": "1"}
-        self.pool = loky.ProcessPoolExecutor(max_workers=1, env=environment)
+    def __init__(self, register: Path, folder: Path) -> None:
+        self._register = register
+        self._folder = folder
+        self._log = folder / "output.log"
+        self._pid: int | None = None
+        self._first_memory: int | None = None
+        folder.mkdir()
+        self.pool = loky.ProcessPoolExecutor(
+            max_workers=1, env={**_ONE_THREAD, "PYTHONUNBUFFERED": "1"}, initializer=reaper.enter, initargs=(register,)
+        )
+
+    def load(self, spec: ModelSpec) -> None:
+        self._pid = self.pool.submit(os.getpid).result()
+        self.pool.submit(worker.start, spec, self._log).result()
 
     def output(self) -> str:
         """The end of what the model printed during its latest chunk."""
-        if not self.log.exists():
+        try:
+            with self._log.open("rb") as file:
+                file.seek(max(0, self._log.stat().st_size - _OUTPUT_SHOWN))
+                return file.read().decode(errors="replace").strip()
+        except FileNotFoundError:
             return ""
-        with self.log.open("rb") as file:
-            file.seek(max(0, self.log.stat().st_size - _OUTPUT_SHOWN))
-            return file.read().decode(errors="replace").strip()
+
+    def is_spent(self) -> bool:
+        """Whether the model has leaked so much memory that a fresh process should take over."""
+        try:
+            memory: int = psutil.Process(self._pid).memory_info().rss
+        except psutil.Error:
+            return True
+        self._first_memory = self._first_memory or memory
+        return memory - self._first_memory > _MOST_GROWTH
 
     def end(self) -> None:
-        reaper.end_marked(self.mark)
+        if self._pid:
+            reaper.end_session(self._register / str(self._pid))
         self.pool.shutdown(wait=False, kill_workers=True)
+        shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _start_reaper(mark: str, scratch: Path) -> subprocess.Popen[bytes]:
-    """The reaper is unmarked and in a separate session, so that what ends the workers or their owner spares it."""
+def _start_reaper(register: Path, folders: Sequence[Path]) -> subprocess.Popen[bytes]:
+    """The reaper is in a separate session, so that what ends the workers or their owner spares it."""
     return subprocess.Popen(
-        [sys.executable, "-P", reaper.__file__, mark, scratch],
+        [sys.executable, "-P", reaper.__file__, register, *folders],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         start_new_session=True,
-        env={key: value for key, value in os.environ.items() if key != reaper.MARK},
     )
 
 
 class Workers:
-    """Starts a worker for each thread that calls `run` at the same time."""
+    """Starts a worker for each thread that calls `run` at the same time. The `temporary` folders go when they do."""
 
-    def __init__(self, spec: ModelSpec, timeout: float | None) -> None:
+    def __init__(self, spec: ModelSpec, timeout: float | None, temporary: Sequence[Path] = ()) -> None:
         self._spec = spec
         self._timeout = timeout
-        self._mark = uuid.uuid4().hex
-        self._scratch = Path(tempfile.mkdtemp(prefix="simscreen-"))
+        self._scratch = scratch.new_folder()
+        self._register = self._scratch / "sessions"
+        self._register.mkdir()
         self._worker_numbers = itertools.count()
         self._idle: list[_Worker] = []
         self._lock = threading.Lock()
-        self._closed = False
-        self._reaper = _start_reaper(self._mark, self._scratch)
+        self._closed = threading.Event()
+        self._reaper = _start_reaper(self._register, [self._scratch, *temporary])
 
     def run(self, chunk: Chunk) -> list[Outcome]:
         process = self._take_idle() or self._start()
@@ -76,19 +108,33 @@ class Workers:
             future = process.pool.submit(worker.run, chunk)
             outcomes: list[Outcome] = future.result(self._time_allowed(chunk))
         except TimeoutError:
+            output = process.output()
             process.end()
-            raise ChunkFailed(f"ran past the timeout of {self._timeout:g} s", process.output()) from None
-        except loky.BrokenProcessPool:
-            process.end()
-            raise ChunkFailed("killed its worker process", process.output()) from None
+            raise ChunkFailed(f"ran past the timeout of {self._timeout:g} s", output) from None
+        except loky.BrokenProcessPool as error:
+            raise ChunkFailed("killed its worker process", self._last_words(process, error)) from None
         except ChunkFailed:
-            self._idle.append(process)
+            self._put_back(process)
             raise
         outcomes = [
             outcome._replace(error_output=process.output()) if outcome.error else outcome for outcome in outcomes
         ]
-        self._idle.append(process)
+        self._put_back(process)
+        if causes := [outcome.error for outcome in outcomes if outcome.error]:
+            self._rule_out_interruption(" ".join(causes))
         return outcomes
+
+    def _last_words(self, process: _Worker, death: Exception) -> str:
+        output = process.output()
+        process.end()
+        self._rule_out_interruption(str(death))
+        return output
+
+    def _rule_out_interruption(self, cause: str) -> None:
+        """At a job's walltime, SIGTERM may reach the model a moment before it reaches this process."""
+        was_terminated = any(sign in cause for sign in _SIGNS_OF_SIGTERM)
+        if self._closed.wait(_SIGTERM_SECONDS if was_terminated else 0):
+            raise WorkersClosed("The workers were stopped in mid-run. Finished runs are stored.") from None
 
     def _time_allowed(self, chunk: Chunk) -> float | None:
         if self._timeout and len(chunk.seeds) > 1:
@@ -98,24 +144,28 @@ class Workers:
 
     def _take_idle(self) -> _Worker | None:
         with self._lock:
-            return self._idle.pop() if self._idle else None
+            return self._idle.pop() if self._idle and not self._closed.is_set() else None
+
+    def _put_back(self, process: _Worker) -> None:
+        if process.is_spent():
+            process.end()
+        else:
+            self._idle.append(process)
 
     def _start(self) -> _Worker:
         with self._lock:
-            if self._closed:
-                raise ChunkFailed("was interrupted")
-            number = next(self._worker_numbers)
-            process = _Worker(f"{self._mark}/{number}/", self._scratch / f"worker-{number}.log")
-            started = process.pool.submit(worker.start, self._spec, process.log)
+            self._rule_out_interruption("")
+            process = _Worker(self._register, self._scratch / f"worker-{next(self._worker_numbers)}")
         try:
-            started.result()
-        except loky.BrokenProcessPool:
-            raise ModelUnusable(f"Loading the model killed its worker process.\n{process.output()}") from None
+            process.load(self._spec)
+        except loky.BrokenProcessPool as error:
+            output = self._last_words(process, error)
+            raise ModelUnusable(f"Loading the model killed its worker process.\n{output}") from None
         return process
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
+            self._closed.set()
         self._reaper.communicate()  # closes its input, and waits until it has ended the workers
         for process in self._idle:
             process.pool.shutdown(wait=False, kill_workers=True)

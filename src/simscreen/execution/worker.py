@@ -1,9 +1,11 @@
 """The inside of a worker process."""
 
+import math
 import os
-import signal
 import sys
 from pathlib import Path
+
+from loky import process_executor
 
 from simscreen.models.loading import load_model
 from simscreen.models.model import Chunk, Model
@@ -18,7 +20,8 @@ _model: Model | None = None
 def start(spec: ModelSpec, log: Path) -> None:
     """What the model prints goes to `log`, from where a failure's message quotes it."""
     global _model
-    signal.signal(signal.SIGINT, lambda *_: None)  # the owner decides what Ctrl-C means
+    # loky would replace a process that has grown by one without the model. The owner sees to that instead.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     descriptor = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     os.dup2(descriptor, _STDOUT)
     os.dup2(descriptor, _STDERR)
