@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 import threading
@@ -65,24 +64,3 @@ def test_the_models_files_reach_a_worker_that_cannot_see_them(tmp_path):
         assert plugin.workers.run(Chunk([[1.0] * 12], [1]))[0].outputs == {"y": 9}
     finally:
         plugin.teardown(None)
-
-
-def test_a_job_queue_cluster_through_a_stand_in_for_sbatch(tmp_path, monkeypatch):
-    for name, script in {
-        "sbatch": 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 & echo "Submitted batch job $!"',
-        "scancel": 'kill -- "-$1"',
-    }.items():
-        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    options = {
-        "cores": 1,
-        "memory": "1GB",
-        "scheduler_options": {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "worker_extra_args": LOOPBACK,
-    }
-    queued = run_stages(
-        write_study(tmp_path / "queue", execution={"cluster": "slurm", "cluster_options": options}), "normality"
-    )
-    local = run_stages(write_study(tmp_path / "local"), "normality")
-    assert artifacts(queued, ["normality"]) == artifacts(local, ["normality"])

@@ -11,6 +11,7 @@ from simscreen.models.spec import ModelSpec
 class Backend(Protocol):
     def capacity(self) -> int: ...
     def submit(self, chunk: Chunk) -> Future[list[Outcome]]: ...
+    def check(self) -> None: ...
     def close(self) -> None: ...
 
 
@@ -29,6 +30,9 @@ class InProcess:
             future.set_exception(error)
         return future
 
+    def check(self) -> None:
+        """There is no worker to lose."""
+
     def close(self) -> None:
         """There is no process to end."""
 
@@ -46,6 +50,9 @@ class LocalPool:
 
     def submit(self, chunk: Chunk) -> Future[list[Outcome]]:
         return self._threads.submit(self._workers.run, chunk)
+
+    def check(self) -> None:
+        """A worker that is lost is replaced when the next chunk comes."""
 
     def close(self) -> None:
         self._workers.close()

@@ -3,26 +3,25 @@
 import logging
 import multiprocessing
 import os
-import shutil
 import sys
-import tempfile
 import uuid
 from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, Reschedule, WorkerPlugin, get_worker
 
 from simscreen.errors import SimscreenError
-from simscreen.execution.isolation import Workers
+from simscreen.execution import scratch
+from simscreen.execution.isolation import Workers, WorkersClosed
+from simscreen.execution.job_queue import JobQueue
 from simscreen.inputs.sections import ExecutionConfig
 from simscreen.models.model import Chunk
 from simscreen.models.model_files import ModelFiles, file_hash
 from simscreen.models.outcomes import ChunkFailed, ModelUnusable, Outcome
 
-# The classes of dask-jobqueue that are not named like SLURMCluster, in capitals.
-_CLUSTER_CLASS_NAMES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 _MOST_BYTES_SENT = 200_000_000
 
 
@@ -45,7 +44,7 @@ class _ModelPlugin(WorkerPlugin):
             self._copies = {
                 name: _FileCopy(path.read_bytes(), path.stat().st_mode) for name, path in model.files.items()
             }
-        self._folder: str | None = None
+        self._folders: list[Path] = []
         self.workers: Workers | None = None
 
     def setup(self, worker: Any) -> None:
@@ -53,7 +52,7 @@ class _ModelPlugin(WorkerPlugin):
         spec = self._spec
         if not self._sees_original_files():
             spec = replace(spec, home=str(self._write_copies()))
-        self.workers = Workers(spec, self._timeout)
+        self.workers = Workers(spec, self._timeout, self._folders)
 
     def _sees_original_files(self) -> bool:
         if not Path(self._spec.home).is_dir():
@@ -67,9 +66,9 @@ class _ModelPlugin(WorkerPlugin):
         """Returns the folder that stands for the config's."""
         if self._copies is None:
             raise ModelUnusable(f"The model's files are too large to send: the workers must see {self._spec.home}.")
-        self._folder = tempfile.mkdtemp(prefix="simscreen-model-")
+        self._folders = [scratch.new_folder()]
         # Deep enough that files above the config's folder stay inside the copy.
-        home = Path(self._folder, *Path(self._spec.home).parts[1:])
+        home = Path(self._folders[0], *Path(self._spec.home).parts[1:])
         home.mkdir(parents=True, exist_ok=True)
         for name, copy in self._copies.items():
             path = Path(os.path.normpath(home / name))
@@ -81,14 +80,15 @@ class _ModelPlugin(WorkerPlugin):
     def teardown(self, worker: Any) -> None:
         if self.workers:
             self.workers.close()
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _run_on_worker(plugin_name: str, chunk: Chunk) -> list[Outcome]:
     plugin = get_worker().plugins[plugin_name]
     assert isinstance(plugin, _ModelPlugin) and plugin.workers
-    return plugin.workers.run(chunk)
+    try:
+        return plugin.workers.run(chunk)
+    except WorkersClosed:
+        raise Reschedule from None  # this Dask worker is on its way out
 
 
 def _plugin_name(model: ModelFiles) -> str:
@@ -102,18 +102,32 @@ class DaskBackend:
 
     def __init__(self, model: ModelFiles, execution: ExecutionConfig) -> None:
         logging.getLogger("distributed").setLevel(logging.ERROR)
-        self._cluster = _start_cluster(execution) if execution.cluster else None
+        self._queue = JobQueue(execution) if execution.cluster else None
+        with ExitStack() as on_error:
+            if self._queue:
+                on_error.callback(self._queue.close)
+            self._connect(execution)
+            on_error.callback(self._client.close)
+            self._send(model, execution)
+            if self._queue:
+                self._queue.start()
+            on_error.pop_all()
+        if not self._client.nthreads():
+            print(f"Waiting for a Dask worker to join {self._client.scheduler.address}.", file=sys.stderr)
+
+    def _connect(self, execution: ExecutionConfig) -> None:
+        address = self._queue.cluster if self._queue else execution.scheduler
         try:
-            self._client = Client(self._cluster or execution.scheduler, timeout=15, set_as_default=False)
+            self._client = Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise SimscreenError(f"execution.scheduler: cannot reach {execution.scheduler}: {error}") from None
+
+    def _send(self, model: ModelFiles, execution: ExecutionConfig) -> None:
         self._plugin_name = _plugin_name(model)
         try:
             self._client.register_plugin(_ModelPlugin(model, execution.timeout), name=self._plugin_name)
         except ModuleNotFoundError as error:
             raise SimscreenError(f"The Dask scheduler and its workers need simscreen installed: {error}.") from None
-        if not self._client.nthreads():
-            print(f"Waiting for a Dask worker to join {self._client.scheduler.address}.", file=sys.stderr)
 
     def capacity(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
@@ -124,8 +138,10 @@ class DaskBackend:
         def deliver(task: Any) -> None:
             try:
                 future.set_result(task.result())
+                if self._queue:
+                    self._queue.note_finished_run()
             except KilledWorker:
-                future.set_exception(ChunkFailed("killed its Dask worker"))
+                future.set_exception(self._lost_workers())
             except (ChunkFailed, SimscreenError) as error:
                 future.set_exception(error)
             except BaseException as error:
@@ -135,28 +151,24 @@ class DaskBackend:
         task.add_done_callback(deliver)
         return future
 
+    def _lost_workers(self) -> Exception:
+        if not self._queue:
+            return ChunkFailed("killed its Dask worker")
+        # Jobs end at their walltime, which must not be stored as a failure of the model.
+        return SimscreenError(
+            "execution.cluster: one run lost its worker again and again. It may need more `walltime` or `memory` than "
+            "`execution.cluster_options` gives. Finished runs are stored."
+        )
+
+    def check(self) -> None:
+        if self._queue:
+            self._queue.check()
+
     def close(self) -> None:
         try:
             if self._client.status == "running":
                 self._client.unregister_worker_plugin(self._plugin_name)
         finally:
             self._client.close()
-            if self._cluster:
-                self._cluster.close()
-
-
-def _start_cluster(execution: ExecutionConfig) -> Any:
-    import dask_jobqueue
-
-    assert execution.cluster is not None
-    class_name = _CLUSTER_CLASS_NAMES.get(execution.cluster, f"{execution.cluster.upper()}Cluster")
-    cluster_class = getattr(dask_jobqueue, class_name)
-    submit_command = cluster_class.job_cls.submit_command
-    if not shutil.which(submit_command.split()[0]):
-        raise SimscreenError(f"execution.cluster: the program {submit_command} is not on PATH.")
-    try:
-        cluster = cluster_class(**execution.cluster_options)
-    except (TypeError, ValueError) as error:
-        raise SimscreenError(f"execution.cluster_options: {error}") from None
-    cluster.scale(jobs=execution.jobs)
-    return cluster
+            if self._queue:
+                self._queue.close()

@@ -145,6 +145,7 @@ def _start_dispatcher(definition: Definition, table: RunTable, cores: int, stack
     watch = _FileWatch(definition.model_files) if storage else None
 
     def tick() -> None:
+        backend.check()
         if storage and watch:
             storage.tick()
             watch.check()
