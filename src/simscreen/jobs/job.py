@@ -12,9 +12,11 @@ from pathlib import Path
 
 import psutil
 
+from simscreen import slurm
 from simscreen.errors import SimscreenError
 from simscreen.jobs import messages
 from simscreen.jobs.chatter import QUIET
+from simscreen.jobs.lifeline import CUT, Lifeline
 from simscreen.jobs.plan import Plan
 from simscreen.study.layout import ARCHIVE, OUTPUTS, REPORT, ResultsFolder
 from simscreen.study.study import Study
@@ -23,21 +25,22 @@ from simscreen.study.threads import use_one_thread
 
 def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: int) -> None:
     """`files` has the rule's inputs and outputs, by keyword. A user's mistake ends the job with one message."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt_once)
     _end_with(plan.launcher)
+    orphaned = _end_when_cut(Lifeline.inherited(plan.results / "runs"))
     messages.withdraw(plan)
     use_one_thread()
     status = 1
     details = ""
     try:
-        message = run_step(step, plan, plan.folder(files), cores)
+        message = run_step(step, plan, plan.folder(files), usable_cores(cores))
         status = 0
     except SimscreenError as error:
         message = str(error)
     except OSError as error:
         message = f"{error.filename or plan.results}: {error.strerror or error}."
     except KeyboardInterrupt:
-        message = "Interrupted. Finished runs are stored; the same command resumes."
+        message = CUT if orphaned.is_set() else "Interrupted. Finished runs are stored; the same command resumes."
         status = 130
     except Exception as error:
         details = traceback.format_exc()
@@ -49,7 +52,8 @@ def run_job(step: str, plan: Plan, files: Mapping[str, str], log: str, cores: in
             print(details, file=sys.stderr)
     with suppress(OSError):
         Path(log).write_text(f"{details}{message}\n", encoding="utf-8")
-    messages.leave(plan, message)
+    if not orphaned.is_set():  # or the next Snakemake would show it as its own
+        messages.leave(plan, message)
     if status:
         sys.exit(status)
 
@@ -65,6 +69,33 @@ def run_step(step: str, plan: Plan, folder: ResultsFolder, cores: int) -> str:
     written = plan.results / (REPORT if step == "report" else ARCHIVE)
     in_storage = folder.path(written.name).absolute() != written.absolute()
     return f"{study.result}\n{step.capitalize()}: {written if in_storage else written.absolute()}"
+
+
+def usable_cores(cores: int) -> int:
+    """`--cores all`, with which Snakemake also starts itself inside a Slurm job, counts the whole node."""
+    allocated = slurm.allocated_cores()
+    return allocated if allocated and cores == os.cpu_count() else cores
+
+
+def _end_when_cut(line: Lifeline | None) -> threading.Event:
+    """On a cluster, the Snakemake that the user started is no ancestor of the job. The event says that it has ended."""
+    orphaned = threading.Event()
+
+    def watch(line: Lifeline) -> None:
+        while not line.is_cut():
+            time.sleep(1)
+        orphaned.set()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    if line:
+        threading.Thread(target=watch, args=[line], daemon=True).start()
+    return orphaned
+
+
+def _interrupt_once(*_: object) -> None:
+    """A further SIGTERM must not cut short the storing of the finished runs."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _end_with(launcher: int) -> None:

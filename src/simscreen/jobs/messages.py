@@ -1,18 +1,20 @@
 """Snakemake prints much after a job has ended. A job leaves its message here, to be shown last."""
 
+import atexit
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import BaseFileLock
-
 from simscreen.errors import SimscreenError
+from simscreen.jobs import lifeline
 from simscreen.jobs.chatter import Chatter, tell_user
 from simscreen.jobs.plan import Plan
+from simscreen.runs.locks import Lock
 from simscreen.runs.run_folder import acquire_lock, store_paths
 
-_held_locks: list[BaseFileLock] = []
+_held_locks: list[Lock] = []
+_EARLIER_JOB_SECONDS = 20.0
 
 
 @contextmanager
@@ -29,10 +31,23 @@ def _file(plan: Plan) -> Path:
     return plan.results / "logs" / ".message"
 
 
+def end_if_orphaned(plan: Plan) -> None:
+    """A job may leave the queue after its Snakemake has ended. It would delete the outputs of its successor."""
+    line = lifeline.Lifeline.inherited(plan.results / "runs")
+    if line and line.is_cut():
+        sys.exit(f"simscreen: {lifeline.CUT}")
+
+
 def begin(plan: Plan) -> None:
     """Claim the study until this process ends."""
     with plain_errors():
-        _held_locks.append(acquire_lock(plan.results / "runs", "study", patience=0))
+        lock = acquire_lock(plan.results / "runs", "study", patience=0)
+        _held_locks.append(lock)
+        atexit.register(lock.release)
+        # The job of a killed Snakemake ends now that its claim is gone. A second one must not be submitted beside it.
+        acquire_lock(plan.results / "runs", "stores", _EARLIER_JOB_SECONDS).release()
+    assert lock.claim
+    lifeline.hold_out(lock.claim)
     withdraw(plan)
     if Chatter.current:
         Chatter.current.move_to(plan.results / "logs" / "snakemake.log")
