@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+from simscreen.cli.cores import are_set
 from simscreen.config.yaml_file import read_yaml
 from simscreen.errors import SimscreenError
 from simscreen.study.targets import stage_of
@@ -21,8 +22,7 @@ def run(config: Path, cores: str | None, verbose: bool, further: list[str]) -> N
         stage_of(further[0])
     if cores is not None and cores != "all" and not (cores.isdecimal() and int(cores)):
         raise SimscreenError(f"--cores: must be a number from 1 up, or `all`, not '{cores}'.")
-    # Without --cores, a profile or --jobs may set them.
-    sets_cores = cores or not any(word.startswith(("--profile", "--jobs", "-j")) for word in further)
+    sets_cores = cores or not are_set(further)
     arguments = [*further, "--snakefile", str(_snakefile()), "--configfile", str(config.absolute())]
     arguments += ["--rerun-incomplete", "--nolock", *(["--cores", cores or "1"] if sets_cores else [])]
     program = ["snakemake"]
