@@ -1,5 +1,5 @@
 # Each stage becomes one Slurm job, whose cores run the simulator. See docs/clusters.md.
-# Needs: pip install snakemake-executor-plugin-slurm
+# Needs the extra `slurm`: pip install '.[slurm]'
 executor: slurm
 jobs: 1
 cores: 16  # per job
