@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from simscreen.inputs.editions import LATEST, Edition
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.metamodel.data import unit_for
 from simscreen.metamodel.failing import is_failing, region_to_avoid
-from simscreen.metamodel.optimum import best_point, is_bounded, runnable, shortfall
+from simscreen.metamodel.optimum import Objective, is_bounded, runnable, shortfall
 from simscreen.metamodel.results import Confirmation, Interval, Optimum, SimulatedResponse
 from simscreen.metamodel.surface import CONFIDENCE, Surface
-from simscreen.metamodel.training import Training
+from simscreen.metamodel.training import Training, is_among
 from simscreen.screening.answer import Answer
 from simscreen.screening.failures.region import FailingRegion
 from simscreen.simulation.seam import BudgetExhausted, Stream, replicated
@@ -41,13 +42,17 @@ def runs_to_confirm(deviations: np.ndarray, delta0: np.ndarray) -> int:
 
 
 def confirmed_optima(
-    training: Training, responses: Responses, surfaces: Mapping[str, Surface], replications: int
+    training: Training,
+    responses: Responses,
+    surfaces: Mapping[str, Surface],
+    replications: int,
+    edition: Edition = LATEST,
 ) -> list[Optimum]:
     """One optimum per response that has a goal. If its runs break a bound, search again within tighter bounds.
 
     There is none if the goal or a bounded response has no metamodel.
     """
-    search = _Search(training, responses, surfaces, replications)
+    search = _Search(training, responses, surfaces, replications, edition)
     optima = []
     for goal in (name for name, response in responses.items() if response.goal):
         if not all(surfaces[name].exists for name in (goal, *search.bounded)):
@@ -69,8 +74,14 @@ class _Search:
     """Points are coded, in the modelled factors, and have one row unless said otherwise."""
 
     def __init__(
-        self, training: Training, responses: Responses, surfaces: Mapping[str, Surface], replications: int
+        self,
+        training: Training,
+        responses: Responses,
+        surfaces: Mapping[str, Surface],
+        replications: int,
+        edition: Edition,
     ) -> None:
+        self.edition = edition
         self.training = training
         self.answer = training.answer
         self.factors = training.factors
@@ -84,11 +95,15 @@ class _Search:
         self.rng = training.simulator.generator(Stream.CONFIRMATION)
 
     def find_and_run(self, goal: str, bounds: Responses, attempt: int) -> Optimum:
-        point = best_point(goal, bounds, self.surfaces, self.delta1, self.factors, self.region, self.rng)[None]
+        objective = Objective(goal, bounds, self.surfaces, self.delta1, self.factors, self.region, self.rng)
+        best = objective.best_point(self.edition.own_optimiser)
+        stored = self._stored_instead_of(best, objective, attempt)
+        point = (best if stored is None else stored)[None]
         optimum = self._not_yet_run(goal, point)
         if is_failing(self.region, self.factors, point)[0]:
             return replace(optimum, feasible=False, warnings=[_ALL_FAILING])
-        if unmet := [name for name in self.bounded if self._breaks(name, bounds, point)[0]]:  # not worth any runs
+        unmet = [name for name in self.bounded if self._breaks(name, bounds, point)[0]]
+        if unmet and stored is None:  # not worth any runs
             return replace(optimum, feasible=False, warnings=[_infeasible(unmet, optimum.predicted, self.region)])
         simulator = self.training.simulator
         runs = int(min(self.runs, simulator.remaining))
@@ -111,6 +126,15 @@ class _Search:
         doubts = [*_failed_runs(outputs, self.answer.responses), *_disagreements(simulated, optimum.predicted)]
         confirmation = Confirmation(runs=len(outputs), confirmed=not doubts, responses=simulated)
         return replace(optimum, confirmation=confirmation, warnings=notes + doubts)
+
+    def _stored_instead_of(self, best: np.ndarray, objective: Objective, attempt: int) -> np.ndarray | None:
+        """A point that has its runs already and is as good, if `best` has none: on another machine it was the best."""
+        stored = self.training.stored_points(Stream.CONFIRMATION, attempt * self.runs)
+        if not len(stored) or is_among(best[None], np.vstack([stored, self.training.used_points()]))[0]:
+            return None
+        on_grid = runnable(stored, self.factors)
+        is_kept = np.isclose(on_grid, stored).all(axis=1)  # shares leave the grid to meet their sum
+        return objective.as_good_as(best, np.where(is_kept[:, None], on_grid, stored))
 
     def _not_yet_run(self, goal: str, point: np.ndarray) -> Optimum:
         all_factors = self.answer.factors

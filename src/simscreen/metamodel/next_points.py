@@ -12,9 +12,12 @@ from simscreen.metamodel.likelihood import Kernel
 _LEAST_NOISE = 2.0**-28
 _STEPS_PER_DOUBLING = 2
 _LEVELS = 20
+_STORED_MUST_GAIN = 0.5
 
 
-def most_informative(models: Sequence[Kriging], candidates: np.ndarray, count: int) -> list[int]:
+def most_informative(
+    models: Sequence[Kriging], candidates: np.ndarray, count: int, stored: np.ndarray | None = None
+) -> list[int]:
     """Choose `count` of the candidates in turn, each as if those before it had been run.
 
     With C the covariance that Kriging has left between the candidates, a run at x with the noise variance s^2 lowers
@@ -23,6 +26,7 @@ def most_informative(models: Sequence[Kriging], candidates: np.ndarray, count: i
         gain(x) = sum over x' of C(x, x')^2 / (C(x, x) + s^2)
 
     Each model's gains count as shares of its summed variance. The first candidate within 5% of the best is taken.
+    `stored` is turn x candidate, and marks those whose runs cost nothing. They go first if they gain half as much.
 
     References
     ----------
@@ -31,9 +35,11 @@ def most_informative(models: Sequence[Kriging], candidates: np.ndarray, count: i
     """
     beliefs = [_Belief(model, candidates) for model in models]
     chosen: list[int] = []
-    for _ in range(min(count, len(candidates))):
+    for turn in range(min(count, len(candidates))):
         gains = np.sum([belief.gains() for belief in beliefs], axis=0)
         gains[chosen] = -1
+        if stored is not None and (stored[turn] & (gains >= gains.max() * _STORED_MUST_GAIN)).any():
+            gains[~stored[turn]] = -1
         chosen.append(int(np.argmax(gains >= gains.max() * (1 - 1 / _LEVELS))))
         for belief in beliefs:
             belief.add_run(chosen[-1])

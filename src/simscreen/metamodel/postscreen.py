@@ -77,7 +77,7 @@ def postscreen(
     extra_runs = simulator.runs
     if goals:
         simulator.say("searching for the best settings")
-    optima = confirmed_optima(training, responses, surfaces, confirmation_runs) if len(factors) else []
+    optima = confirmed_optima(training, responses, surfaces, confirmation_runs, edition) if len(factors) else []
     judged = {name: assessment for name, assessment in assessments.items() if name not in lacking}
     remedy = "raise `budget`" if out_of_budget else f"{'raise' if wanted else 'set'} `postscreen.extra_runs`"
     stalled = [name for name in judged if rounds and rounds.has_stalled(name) and not judged[name].predicts_well]

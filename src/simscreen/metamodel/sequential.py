@@ -14,7 +14,7 @@ from simscreen.metamodel.kriging import Kriging
 from simscreen.metamodel.next_points import most_informative
 from simscreen.metamodel.results import Check
 from simscreen.metamodel.series_fitting import SeriesFit
-from simscreen.metamodel.training import MOST_POINTS, Training
+from simscreen.metamodel.training import MOST_POINTS, Training, is_among
 
 _POINTS_PER_FACTOR = 8
 _FIRST_BATCH = (16, 32)
@@ -109,8 +109,22 @@ class Rounds:
         self.simulator.say("choosing further points")
         candidates = training.next_points(_CANDIDATES, failing_region(training.answer, wanting))
         models = [model for name in wanting for model in self._krigings(name)]
-        chosen = most_informative(models, training.basis.features(candidates), count)
-        return bool(training.run_points(candidates[chosen]))
+        return bool(training.run_points(candidates[self._choose(models, candidates, count)]))
+
+    def _choose(self, models: list[Kriging], candidates: np.ndarray, count: int) -> list[int]:
+        """If the store holds candidates that this choice would leave unused, another machine chose those."""
+        features = self.training.basis.features(candidates)
+        chosen = most_informative(models, features, count)
+        stored = np.array([is_among(candidates, points) for points in self.training.stored_for_next(len(chosen))])
+        if not stored.any():
+            return chosen
+        if self.simulator.deterministic:  # one seed, so the turns do not matter
+            is_chosen = is_among(candidates, candidates[chosen])
+            is_known = stored[0] | is_among(candidates, self.training.used_points())
+            fits_the_store = is_known[chosen].all() or not stored[0, ~is_chosen].any()
+        else:
+            fits_the_store = (stored[np.arange(len(chosen)), chosen] | ~stored.any(axis=1)).all()
+        return chosen if fits_the_store else most_informative(models, features, count, stored)
 
     def _is_hidden_by_noise(self, name: str) -> bool:
         """Whether the metamodel looks good enough, and noise at the check points is what keeps that from showing."""

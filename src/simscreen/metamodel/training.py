@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from simscreen.designs.halton import Halton
 from simscreen.metamodel.data import Data, Design
@@ -20,6 +21,12 @@ _EXTRA_REPLICATIONS = 4
 _ROUNDS_OF_REPLACING = 3
 _DRAWS_PER_POINT = 50  # after which the failing region is taken to leave no room
 _VALUES_AT_ONCE = 2**22
+_SAME_POINT = 1e-8  # on the coded scale
+
+
+def is_among(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each point, whether one of the others differs from it only by rounding."""
+    return np.asarray((cdist(points, others, "chebyshev") <= _SAME_POINT).any(axis=1))
 
 
 class Training:
@@ -92,6 +99,30 @@ class Training:
             self.designs.append(Design(points, self.simulator.run(request), True, request))
             self.added += len(points)
         return len(points)
+
+    def stored_points(self, stream: Stream, replication: int) -> np.ndarray:
+        """The points that have an unused run under this seed, with the dropped factors held."""
+        return self._where_held(self.simulator.stored_points(stream, replication))
+
+    def stored_for_next(self, count: int) -> list[np.ndarray]:
+        """For each of the next `count` points to be added, the stored points that could take its place at no cost."""
+        first = self.stored_points(Stream.EXTRA, self._seeds_used)
+        if self.simulator.deterministic or not len(first):
+            return [first] * count
+        return [self.stored_points(Stream.EXTRA, self._seeds_used + i * self.replications) for i in range(count)]
+
+    def used_points(self) -> np.ndarray:
+        """Those that this stage has run, and without noise also those of earlier stages, whose runs serve again."""
+        records = [self.simulator.own_runs(), self.simulator.history() if self.simulator.deterministic else None]
+        return np.vstack([self._where_held(None if runs is None else runs.points) for runs in records])
+
+    def _where_held(self, full_points: np.ndarray | None) -> np.ndarray:
+        """Of points in all factors, those that hold the dropped ones, in the modelled factors alone."""
+        if full_points is None or not len(full_points):
+            return np.empty((0, len(self.factors)))
+        points = full_points[:, self.answer.modelled]
+        held = self.answer.factors.snap(self.answer.at_centre(self.answer.modelled, points))
+        return np.asarray(points[(np.abs(held - full_points) <= _SAME_POINT).all(axis=1)])
 
     def replicate_checks(self, most_runs: int) -> bool:
         """Half as many seeds again at each check point, or as many as `most_runs` allows. False if that is none."""
