@@ -12,7 +12,6 @@ import pytest
 import simscreen
 from simscreen.cli.results import predict
 from simscreen.metamodel.failing import likely_to_fail
-from simscreen.metamodel.packing import are_close, pack
 from simscreen.screening.failures.region import Condition, FailingRegion, Zone
 from simscreen.study.reproduce import reproduce
 
@@ -130,11 +129,6 @@ def test_a_series_is_predicted_whole_stored_compactly_and_reproduced(tmp_path):
     (row,) = pd.read_csv(io.StringIO(text.getvalue())).to_dict("records")
     assert [row[f"y[{place}]"] for place in range(len(TIMES))] == pytest.approx(predicted)
     assert reproduce(folder / "archive.zip", tmp_path / "again").differences == []
-
-
-def test_packed_arrays_may_differ_by_rounding_alone():
-    assert are_close(pack(TIMES), pack(TIMES * (1 + 1e-8)))
-    assert not are_close(pack(TIMES), pack(np.where(TIMES == 10, 10.001, TIMES)))
 
 
 def test_a_constant_response_is_predicted_as_such():

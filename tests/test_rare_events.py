@@ -7,7 +7,7 @@ import pytest
 from helpers import factor_frame, run_stages, summary, write_study
 
 import simscreen
-from simscreen.study.reproduce import _differences
+from simscreen.study.comparison import Tolerance, differences
 
 
 def failures(base, effect):
@@ -64,7 +64,9 @@ def test_a_frequent_event_is_not_called_rare(edition):
 def test_the_earlier_words_for_an_event_are_no_difference_in_an_archive():
     before = {"reasons": ["The tests say little about y, whose value seldom or never changes."]}
     after = {"reasons": ["The tests say little about y, which moves in large steps or not at all."]}
-    assert not list(_differences(before, after, "validation/summary.json"))
+    assert not list(differences(before, after, "validation/summary.json", Tolerance()))
     assert list(
-        _differences(before, {"reasons": [after["reasons"][0].replace(" y,", " z,")]}, "validation/summary.json")
+        differences(
+            before, {"reasons": [after["reasons"][0].replace(" y,", " z,")]}, "validation/summary.json", Tolerance()
+        )
     )

@@ -92,7 +92,6 @@ def reproduce(archive: Path, into: Path | None, resimulate: int) -> None:
     print(*outcome.notes, f"The rebuilt study is in {outcome.results}.", sep="\n")
     if outcome.differences:
         shown = (f"- {text}" for text in outcome.differences[:_DIFFERENCES_SHOWN])
-        raise SimscreenError(
-            "\n".join([f"{counted(len(outcome.differences), 'difference')} from the archive:", *shown])
-        )
+        heading = f"{counted(len(outcome.differences), 'difference')} from the archive:"
+        raise SimscreenError("\n".join(filter(None, [heading, *shown, outcome.likely_cause])))
     print("Every result matches the archive.")

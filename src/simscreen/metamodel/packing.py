@@ -35,10 +35,4 @@ def unpack(content: Any) -> np.ndarray:
         raise ValueError(str(error)) from None
 
 
-def are_close(first: Any, second: Any) -> bool:
-    """Whether two packed arrays agree to a millionth of their largest value. Their bytes differ between machines."""
-    one, other = unpack(first), unpack(second)
-    return one.shape == other.shape and np.allclose(one, other, rtol=0, atol=1e-6 * np.abs(one).max())
-
-
 Packed = Annotated[np.ndarray, PlainValidator(unpack)]

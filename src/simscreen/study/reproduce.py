@@ -1,6 +1,5 @@
 """Rebuilding an archived study from its stored runs, and comparing."""
 
-import math
 import shutil
 from collections.abc import Iterator
 from contextlib import closing
@@ -9,9 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from simscreen.artifacts import read_json, read_records
+from simscreen.artifacts import read_json
 from simscreen.config.config import Config
 from simscreen.config.config_file import parse
 from simscreen.config.definition import GIVEN_FUNCTION, Definition, GivenModel
@@ -19,14 +16,15 @@ from simscreen.errors import SimscreenError
 from simscreen.execution.backends import LocalPool
 from simscreen.inputs.editions import EDITIONS, FIRST
 from simscreen.inputs.factors import Factors
-from simscreen.metamodel import packing
 from simscreen.models.model import Chunk
 from simscreen.models.outcomes import ChunkFailed, Outcome
+from simscreen.randomness import Random
 from simscreen.runs import model_versions, run_folder
 from simscreen.runs.model_inputs import input_names
 from simscreen.runs.store import StoredRun
 from simscreen.study.archive import unpack
 from simscreen.study.ask_tell import NoExecutor, RunsWanted
+from simscreen.study.comparison import Tolerance, differences, stage_differences
 from simscreen.study.layout import COST, MANIFEST, OUTPUTS, ResultsFolder
 from simscreen.study.reporting import package_versions, write_report
 from simscreen.study.results import Results
@@ -34,10 +32,14 @@ from simscreen.study.session import failure_values_of
 from simscreen.study.study import Study
 from simscreen.wording import counted
 
-_TOLERANCE = {"rel_tol": 1e-6, "abs_tol": 1e-9}
-_ADVICE = ("config_change", "advice")  # no result, and a later release may know better
-# What release 1 wrote, and the words for the same finding now.
-_REWORDED = ("whose value seldom or never changes", "which moves in large steps or not at all")
+_OF_A_FRESH_RUN = Tolerance(absolute=1e-9)
+_SALIB_WITH_OUR_TRAJECTORIES = "1.6."
+_EDITION_1_DEPENDS_ON_THE_MACHINE = (
+    "This archive is in edition 1, as all of release 1 are. There, rounding and library versions can decide which runs "
+    "are asked for, so it may match only on the kind of CPU that made it, with the versions in its manifest.json. "
+    "That is the likely cause: the archive passed its check for damage. On an x86 CPU, OPENBLAS_CORETYPE=Haswell or "
+    "SkylakeX may stand in for the other one. The results as they were stored are in {archived}."
+)
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Reproduction:
     results: Path
     differences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    likely_cause: str | None = None
 
 
 def reproduce(archive: Path, into: Path, resimulate: int = 0) -> Reproduction:
@@ -58,6 +61,8 @@ def reproduce(archive: Path, into: Path, resimulate: int = 0) -> Reproduction:
     shutil.copytree(archived.runs, rebuilt.runs)
     shutil.copy(archived.path(MANIFEST), rebuilt.root)
     outcome = Reproduction(rebuilt.root, list(_replay(Study.of(definition, rebuilt), archived, rebuilt)))
+    if outcome.differences and definition.edition.number == FIRST.number:
+        outcome.likely_cause = _EDITION_1_DEPENDS_ON_THE_MACHINE.format(archived=archived.root)
     if resimulate:
         _resimulate(definition, resimulate, outcome)
     installed = package_versions()
@@ -77,55 +82,26 @@ def _archived_definition(manifest: Any, home: Path, archive: Path) -> Definition
         definition = Definition(config, lambda plain: (factors, table["notes"]), home, given_model=GivenModel(None))
     else:
         definition = Definition.from_config(config, home)
-    return replace(definition, edition=EDITIONS[keys["edition"]], archived_fingerprint=manifest["fingerprint"])
+    edition = EDITIONS[keys["edition"]]
+    if manifest["packages"].get("SALib", "").startswith(_SALIB_WITH_OUR_TRAJECTORIES):
+        edition = replace(edition, own_trajectories=True)  # whichever version is installed now
+    return replace(definition, edition=edition, archived_fingerprint=manifest["fingerprint"])
 
 
 def _replay(study: Study, archived: ResultsFolder, rebuilt: ResultsFolder) -> Iterator[str]:
     """Run every stage on the stored runs alone, and yield each difference from the archive."""
-    for stage, names in OUTPUTS.items():
+    for stage in OUTPUTS:
         try:
             study.run_stage(stage, NoExecutor())
         except RunsWanted as wanted:
             yield f"{stage}: now asks for {counted(len(wanted.runs), 'run')} that the archive does not hold"
             return
-        for name in names:
-            before = _read(archived.place(stage)(name))
-            after = _read(rebuilt.place(stage)(name))
-            yield from _differences(before, after, f"{stage}/{name}")
+        answer = study.result.stages.screening
+        delta1 = dict(zip(answer.responses, answer.delta1.tolist(), strict=True)) if answer else {}
+        yield from stage_differences(stage, archived.place(stage), rebuilt.place(stage), delta1)
     for stage in OUTPUTS:  # what the study cost then, not what replaying it did
         shutil.copy(archived.place(stage)(COST), rebuilt.place(stage)(COST))
     write_report(Results.read(OUTPUTS, rebuilt).content(study.definition.config, []), rebuilt)
-
-
-def _read(path: Path) -> Any:
-    return read_json(path) if path.suffix == ".json" else read_records(path)
-
-
-def _differences(before: Any, after: Any, place: str) -> Iterator[str]:
-    """Fields, and warnings of screening, that a later release adds are no difference."""
-    if place == "screening/summary.json: warnings" and isinstance(after, list):
-        after = [text for text in after if text in before] if set(before) <= set(after) else after
-    if isinstance(before, str) and place.startswith("validation/"):
-        before = before.replace(*_REWORDED)
-    if packing.is_packed(before) and packing.is_packed(after):
-        if not packing.are_close(before, after):
-            yield f"{place}: holds other numbers now"
-    elif isinstance(before, dict) and isinstance(after, dict):
-        for key in before:
-            if not (place == "validation/summary.json" and key in _ADVICE):
-                yield from _differences(before[key], after.get(key), f"{place}: {key}")
-    elif isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
-        for index, (old, new) in enumerate(zip(before, after, strict=True)):
-            yield from _differences(old, new, f"{place}[{index}]")
-    elif before != after and not _close(before, after):
-        yield f"{place}: was {str(before)[:200]}, is now {str(after)[:200]}"
-
-
-def _close(before: Any, after: Any) -> bool:
-    try:
-        return math.isclose(float(before), float(after), **_TOLERANCE)
-    except (TypeError, ValueError):
-        return False
 
 
 def _resimulate(definition: Definition, count: int, outcome: Reproduction) -> None:
@@ -134,8 +110,7 @@ def _resimulate(definition: Definition, count: int, outcome: Reproduction) -> No
         raise SimscreenError(f"--resimulate: this study's model {how}.")
     runs_folder = outcome.results / "runs"
     total = sum(1 for _ in _runs_of(definition, runs_folder))
-    rng = np.random.default_rng(definition.config.seed)
-    chosen = set(rng.choice(total, min(count, total), replace=False).tolist())
+    chosen = set(Random(definition.config.seed).permutation(total)[:count].tolist())
     with closing(LocalPool(definition.model_spec, 1, definition.config.execution.timeout)) as pool:
         for number, (stage, run) in enumerate(_runs_of(definition, runs_folder)):
             if number in chosen:
@@ -174,6 +149,6 @@ def _changes(stored: Outcome, fresh: Outcome, response: str, place: str) -> Iter
     elif response in stored.series and response in fresh.series:
         before = stored.series[response].values().tolist()
         after = fresh.series[response].values().tolist()
-        yield from islice(_differences(before, after, place), 1)
+        yield from islice(differences(before, after, place, _OF_A_FRESH_RUN), 1)
     elif response in stored.outputs:
-        yield from _differences(stored.outputs[response], fresh.outputs.get(response), place)
+        yield from differences(stored.outputs[response], fresh.outputs.get(response), place, _OF_A_FRESH_RUN)
