@@ -15,7 +15,7 @@ from simscreen.inputs.factor_rows import Constant, Range, RowCells, RowReader, i
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.labels import cell_text, is_word
 from simscreen.inputs.mixtures import Share
-from simscreen.inputs.numbers import Cell, NumberReader, is_missing, readings
+from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number, readings
 from simscreen.inputs.share_rows import settle_mixture
 from simscreen.wording import listing
 
@@ -42,6 +42,10 @@ class FactorColumns:
     """By row: why its cells cannot be trusted to stand in the right columns."""
     keeps_padded_numbers: bool = False
     """Whether labels such as 0.50 are numbers to a Python model, as in the first edition."""
+    settled: Mapping[str, int] = field(default_factory=dict)
+    """By role: the columns that the config names, or that were guessed."""
+    needs_full_reading: bool = False
+    """Whether a plain reading would miss what the table clearly says."""
 
 
 class _Problem(NamedTuple):
@@ -59,20 +63,26 @@ class FactorChecker:
     def __init__(self, table: FactorColumns, responses: Sequence[str], plain: bool = False) -> None:
         self._table = table
         self._responses = responses
-        roles = assign_columns(table.header, responses, plain)
+        roles = assign_columns(table.header, responses, table.settled, plain)
+        self._plain = plain
         self.notes = [*roles.notes, *table.notes]
         self._problems = [
             _Problem(_HEADER_ROW, f"{table.source}, {table.header_place}: {problem}") for problem in roles.problems
         ]
         self._columns = {role: table.columns[position] for role, position in roles.positions.items()}
+        self._explained: set[int] = set()
         self._names = self._texts("name")
         self._count = len(self._names)
         for role in ("low", "high"):
             self._columns.setdefault(role, np.full(self._count, np.nan))
         for row, cause in table.misfits.items():
             self.complain(row, cause)
+        # The other problems of these rows would only follow from the first.
+        self._explained.update(table.misfits)
 
     def complain(self, row: int, cause: str) -> None:
+        if row in self._explained:
+            return
         place = f"{self._table.source}, {self._table.row_place(row)}"
         if name := self._names[row]:
             place += f", factor '{name[:60]}'"
@@ -207,8 +217,17 @@ class FactorChecker:
                 values[row] = numbers.read(column[row])
             except ValueError as error:
                 values[row] = np.nan
-                self.complain(row, f"{role} {error}")
+                self.complain(row, f"{role} {error}{self._hint_on_labels(row)}")
         return values
+
+    def _hint_on_labels(self, row: int) -> str:
+        ends = [self._cell(role, row) for role in ("low", "high")]
+        may_be_labels = all(end != "" for end in ends) and any(cell_text(end)[:1].isalpha() for end in ends)
+        return (
+            ". If low and high are labels, give the row `type: choice`"
+            if may_be_labels and not any(map(is_number, ends))
+            else ""
+        )
 
     def _read_rows(
         self, rows: Sequence[int], types: np.ndarray, log: np.ndarray, numbers: NumberReader
@@ -230,6 +249,7 @@ class FactorChecker:
                 log=bool(log[row]) if cell_text(self._cell("scale", row)) else None,
                 further=self._table.further_numbers.get(row, ()),
                 keeps_padded_numbers=self._table.keeps_padded_numbers,
+                plain=self._plain,
             )
             try:
                 content = RowReader(cells, numbers, self.notes).read()

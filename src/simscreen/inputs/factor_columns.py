@@ -1,7 +1,7 @@
 """Which column of a factor table is which, and the usual spellings of their entries."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from simscreen.inputs.numbers import Cell
@@ -36,6 +36,7 @@ _ROLES_BY_TITLE = _meanings(
         "group": "group|groups|groupname",
     }
 )
+ROLES = [str(role) for role in dict.fromkeys(_ROLES_BY_TITLE.values())]
 # The roles that a plain reading passes over, as the first edition did.
 _FURTHER_ROLES = {"values", "nominal", "vary", "fixed", "group"}
 _YES = "yes|y|true|t|1|1.0|on|x|✓"
@@ -110,12 +111,16 @@ def names_a_further_role(header: Sequence[str]) -> bool:
     return any(title.lower() in ("values", "nominal", "vary") for title in header)
 
 
-def assign_columns(header: Sequence[str], responses: Sequence[str], plain: bool = False) -> ColumnRoles:
-    """Gives each role to one column. Among several, the one whose title is the role's very name wins."""
+def assign_columns(
+    header: Sequence[str], responses: Sequence[str], settled: Mapping[str, int], plain: bool = False
+) -> ColumnRoles:
+    """Gives each role that is not `settled` to one column. Among several, the one titled as the role itself wins."""
     candidates_by_role: dict[str, list[int]] = {}
     problems = []
     ignored = []
     for position, title in enumerate(header):
+        if position in settled.values():
+            continue
         role = role_of(title)
         if written := _response_in_title(title):
             response = _matching_response(written, responses)
@@ -126,12 +131,12 @@ def assign_columns(header: Sequence[str], responses: Sequence[str], plain: bool 
                 )
                 continue
             role = sign_role(response)
-        if role and not (plain and role in _FURTHER_ROLES):
+        if role and role not in settled and not (plain and role in _FURTHER_ROLES):
             candidates_by_role.setdefault(role, []).append(position)
         elif title:
             ignored.append(position)
 
-    positions = {}
+    positions = dict(settled)
     for role, candidates in candidates_by_role.items():
         exact = [position for position in candidates if header[position].lower() == role]
         if len(candidates) > 1 and len(exact) != 1 and role != "description":

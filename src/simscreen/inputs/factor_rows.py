@@ -46,6 +46,7 @@ class RowCells:
     log: bool | None
     further: Sequence[Cell]
     keeps_padded_numbers: bool = False
+    plain: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,10 +124,19 @@ class RowReader:
             )
         return labels
 
+    def _percentages_are_fractions(self) -> bool:
+        """Those of a share are, and those with nothing to be a percentage of. A plain reading cannot tell."""
+        cells = self._cells
+        if cells.type == "share":
+            return True
+        given = [
+            cell for cell in (cells.low, cells.high, cells.nominal) if not is_missing(cell) and cell not in (0, "0")
+        ]
+        return not cells.plain and cells.type != "integer" and all(map(is_percentage, given))
+
     def _number(self, role: str, cell: Cell) -> float:
-        """The percentages of a share are of the whole."""
         try:
-            if self._cells.type == "share" and is_percentage(cell):
+            if is_percentage(cell) and self._percentages_are_fractions():
                 return _tidy(self._numbers.read(without_percent_sign(cell)) / 100)
             return float(self._numbers.read(cell))
         except ValueError as error:
@@ -248,7 +258,11 @@ class RowReader:
         are_changes = any(
             is_percentage(end) and cell_text(end)[0] not in "0123456789.," for end in (cells.low, cells.high)
         )
-        if not is_percentage(cell) or (cells.type == "share" and not are_changes):
+        if not is_percentage(cell):
+            return self._number(role, cell)
+        if self._percentages_are_fractions() and not are_changes:
+            if cells.type != "share" and role == "high":
+                self._notes.append(f"The percentages of '{cells.name}' reach the model as fractions: 5% as 0.05.")
             return self._number(role, cell)
         if not self._has_nominal():
             raise ValueError(f"{role} '{cell_text(cell)[:60]}' is a percentage, which needs a `nominal` value")

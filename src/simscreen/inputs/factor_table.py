@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,35 +10,57 @@ import numpy as np
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
-from simscreen.inputs.distribution_text import SALIB_NUMBERS, text_of_frozen
+from simscreen.inputs.column_guesses import NamedColumns, check_roles, guessed_roles, settled_roles, usual_roles
+from simscreen.inputs.distribution_text import text_of_frozen
 from simscreen.inputs.factor_checks import Column, FactorChecker, FactorColumns
-from simscreen.inputs.factor_columns import has_bounds, is_header, names_a_further_role
+from simscreen.inputs.factor_columns import names_a_further_role
+from simscreen.inputs.factor_files import check_count, columns_of_file, columns_of_table
 from simscreen.inputs.factors import Factors
-from simscreen.inputs.numbers import Cell, is_number
-from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
-from simscreen.inputs.tables import read_table
-from simscreen.wording import listing
-
-_SALIB_HEADER = ["name", "low", "high", "group", "distribution"]  # of a parameter file, which has none
-_EXPECTED = "the columns name, low and high (or a SALib parameter file's rows: name, lower, upper)"
+from simscreen.inputs.numbers import Cell
+from simscreen.inputs.pest_tables import is_pest_header
+from simscreen.inputs.table_rows import Row, Table, clean
+from simscreen.inputs.written_bounds import with_written_bounds
 
 
 def read_factors(
-    source: Any, responses: Sequence[str], encoding: str | None = None, *, plain_if_possible: bool = False
+    source: Any,
+    responses: Sequence[str],
+    encoding: str | None = None,
+    *,
+    plain_if_possible: bool = False,
+    columns: NamedColumns | None = None,
 ) -> tuple[Factors, list[str]]:
-    """The factors, and notes on whatever was assumed or ignored.
+    """The factors, and notes on whatever was assumed or ignored. `columns` is the config's key of that name.
 
     With `plain_if_possible`, a table that makes sense as bounds and pairs of labels alone is read as that, and its
     columns for values, nominal values, switches and groups are ignored. Otherwise that is the last resort, with a note.
     """
-    if plain_if_possible and (plain := _plain_reading(source, responses, encoding, keeps_padded_numbers=True)):
+    named = columns or {}
+    check_roles(named, responses)
+
+    def table_of(plain: bool) -> FactorColumns:
+        return with_written_bounds(_columns_of(source, encoding, named, plain))
+
+    def plain_reading() -> tuple[Factors, list[str]] | None:
+        """As the first edition read the table, or None if it refused or misread it."""
+        try:
+            table = replace(table_of(plain=True), keeps_padded_numbers=plain_if_possible)
+            if named or table.needs_full_reading:
+                return None
+            checker = FactorChecker(table, responses, plain=True)
+            factors = checker.build()
+        except SimscreenError:
+            return None
+        return None if factors.constants or factors.distributions or factors.shares else (factors, checker.notes)
+
+    if plain_if_possible and (plain := plain_reading()):
         return plain
-    table = _columns_of(source, encoding, plain=False)
+    table = table_of(plain=False)
     try:
         checker = FactorChecker(table, responses)
         return checker.build(), checker.notes
     except SimscreenError as error:
-        plain = _plain_reading(source, responses, encoding)
+        plain = plain_reading()
         if plain is None:
             raise
         # A title such as `reference` or `flag` may mean something else. One such as `nominal` hardly does.
@@ -54,36 +75,23 @@ def read_factors(
         ]
 
 
-def _plain_reading(
-    source: Any, responses: Sequence[str], encoding: str | None, keeps_padded_numbers: bool = False
-) -> tuple[Factors, list[str]] | None:
-    """As the first edition read the table, or None if it refused it."""
-    try:
-        table = replace(_columns_of(source, encoding, plain=True), keeps_padded_numbers=keeps_padded_numbers)
-        checker = FactorChecker(table, responses, plain=True)
-        factors = checker.build()
-    except SimscreenError:
-        return None
-    return None if factors.constants or factors.distributions or factors.shares else (factors, checker.notes)
-
-
-def _columns_of(source: Any, encoding: str | None, plain: bool) -> FactorColumns:
+def _columns_of(source: Any, encoding: str | None, named: NamedColumns, plain: bool) -> FactorColumns:
     if isinstance(source, str | os.PathLike):
-        return _columns_of_file(Path(source), encoding, plain)
+        return columns_of_file(Path(source), encoding, named, plain)
     if isinstance(source, Mapping) and "bounds" in source:
         return _columns_of_salib_problem(source, plain)
     if hasattr(source, "columns"):
-        return _columns_of_frame(source)
+        return _columns_of_frame(source, named)
     if isinstance(source, list | tuple):
-        return _columns_of_dicts(source)
+        return _columns_of_dicts(source, named)
     raise SimscreenError(
         f"factors must be a path, a DataFrame, a list of dicts or a SALib problem, not {type(source).__name__}."
     )
 
 
-def _columns_of_dicts(rows: Sequence[Any]) -> FactorColumns:
+def _columns_of_dicts(rows: Sequence[Any], named: NamedColumns) -> FactorColumns:
     """A key that a row lacks is an empty cell."""
-    _check_count("factor table", len(rows), limits.FACTORS)
+    check_count("factor table", len(rows), limits.FACTORS)
     for number, row in enumerate(rows, 1):
         if not isinstance(row, Mapping):
             raise SimscreenError(
@@ -92,16 +100,19 @@ def _columns_of_dicts(rows: Sequence[Any]) -> FactorColumns:
             )
     keys = dict.fromkeys(key for row in rows for key in row)
     columns = [_as_cells([row.get(key) for row in rows]) for key in keys]
-    return _columns_in_memory([clean(str(key)) for key in keys], columns)
+    return _columns_in_memory([clean(str(key)) for key in keys], columns, named)
 
 
-def _columns_of_frame(frame: Any) -> FactorColumns:
-    if not is_header([str(title) for title in frame.columns]):
-        # The names may be the index.
+def _columns_of_frame(frame: Any, named: NamedColumns) -> FactorColumns:
+    titles = [str(title) for title in frame.columns]
+    has_names = "name" in usual_roles(titles) | guessed_roles(titles)
+    if "name" in named:
+        has_names = named["name"] != frame.index.name
+    if not has_names:  # they may be the index
         frame = frame.reset_index(names=frame.index.name or "name", allow_duplicates=True)
     header = [clean(str(title)) for title in frame.columns]
     columns = [_series_as_column(series) for _, series in frame.items()]
-    return _columns_in_memory(header, columns)
+    return _columns_in_memory(header, columns, named)
 
 
 def _series_as_column(series: Any) -> Column:
@@ -142,100 +153,15 @@ def _columns_of_salib_problem(problem: Mapping[str, Any], plain: bool) -> Factor
     columns["low"] = [row[0] for row in rows]
     columns["high"] = [row[1] for row in rows]
     further = {position: row[2:] for position, row in enumerate(rows) if len(row) > 2}
-    return replace(_columns_in_memory(list(columns), list(columns.values())), further_numbers=further)
+    return replace(_columns_in_memory(list(columns), list(columns.values()), {}), further_numbers=further)
 
 
-def _columns_in_memory(header: list[str], columns: Sequence[Column]) -> FactorColumns:
-    if not is_header(header):
-        raise SimscreenError(f"factor table: needs the columns name, low and high; it has {listing(header)}.")
-    _check_count("factor table", len(columns[0]), limits.FACTORS)
-    return FactorColumns(header, columns, source="factor table", row_place=lambda row: f"row {row + 1}")
-
-
-def _columns_of_file(path: Path, encoding: str | None, plain: bool) -> FactorColumns:
-    table = _table_in_file(path, encoding)
-    _check_count(str(path), len(table.rows), limits.FACTORS_IN_FILE)
-    header = table.header or _SALIB_HEADER
-    rows = [row.cells for row in table.rows]
-    notes = table.notes + _notes_on_comments(table, path)
-    further = {}
-    if not table.header and plain:
-        header = ["" if title == "group" else title for title in header]  # a column without a title is passed over
-    elif not table.header:
-        parts = [_salib_parts(cells) for cells in rows]
-        rows = [cells for cells, _ in parts]
-        further = {position: numbers for position, (_, numbers) in enumerate(parts) if numbers}
-        notes += _notes_on_groups(rows)
-    causes = [_misfit(cells, table, len(header)) for cells in rows]
-    return FactorColumns(
-        header=header,
-        columns=[[cell_at(cells, column) for cells in rows] for column in range(len(header))],
-        source=str(path),
-        row_place=lambda row: f"line {table.rows[row].line}",
-        header_place=f"line {table.header_line}",
-        delimiter=table.delimiter,
-        notes=notes,
-        further_numbers=further,
-        misfits={position: cause for position, cause in enumerate(causes) if cause},
-    )
-
-
-def _table_in_file(path: Path, encoding: str | None) -> Table:
-    """A header with bounds comes first: a title row or a legend above it may look like one without."""
-    try:
-        return read_table(path, has_bounds, _EXPECTED, is_data=_is_salib_row, encoding=encoding)
-    except SimscreenError:
-        with suppress(SimscreenError):
-            return read_table(path, is_header, _EXPECTED, encoding=encoding)
-        raise
-
-
-def _salib_parts(cells: list[Cell]) -> tuple[list[Cell], list[Cell]]:
-    """A row as name, two numbers, group and distribution; and the further numbers that its distribution takes."""
-    if as_text(cell_at(cells, 3)).startswith("#"):
-        return cells[:3], []
-    name = as_text(cells[-1]).lower()
-    if name not in SALIB_NUMBERS or len(cells) < 6:
-        return cells, []
-    has_group = not (name == "truncnorm" and len(cells) == 6)
-    group = cells[-2] if has_group else ""
-    return [*cells[:3], group, name], cells[3 : -2 if has_group else -1]
-
-
-def _notes_on_groups(rows: Sequence[Sequence[Cell]]) -> list[str]:
-    names = [as_text(cells[0]) for cells in rows if len(cells) == 4 and cells[3] in (*SALIB_NUMBERS, "logunif")]
-    if not names:
-        return []
-    return [
-        f"{listing(names)}: read as uniform between the two numbers, because the fourth cell of a SALib row is its "
-        "group. A distribution belongs in the fifth, as in a,10,2,NA,norm."
-    ]
-
-
-def _is_salib_row(cells: Sequence[Cell]) -> bool:
-    return len(cells) >= 3 and is_number(cells[1]) and is_number(cells[2])
-
-
-def _misfit(cells: Sequence[Cell], table: Table, column_count: int) -> str | None:
-    """Why a row's cells cannot be trusted to stand in the right columns, if they cannot."""
-    surplus = [as_text(cell) for cell in cells[column_count:] if cell != ""]
-    if surplus and table.delimiter in (",", " ") and not surplus[0].startswith("#"):
-        return "has more cells than the table has columns. Put quotes around a cell that holds a comma or space"
-    if not table.header and cell_at(cells, 3) in ("+", "-"):
-        return "has a sign, so the table needs the header row name, low, high, sign"
-    return None
-
-
-def _notes_on_comments(table: Table, path: Path) -> list[str]:
-    """A comment with two numbers may be a factor whose name starts with '#'."""
-    lines = [row.line for row in table.comments if sum(is_number(cell) for cell in row.cells) >= 2]
-    if not lines:
-        return []
-    return [f"{path.name}: lines {listing(lines)} start with '#' and were skipped as comments."]
-
-
-def _check_count(source: str, count: int, most: int) -> None:
-    if count == 0:
-        raise SimscreenError(f"{source}: has no factors.")
-    if count > most:
-        raise SimscreenError(f"{source}: has {count:,} factors, more than the limit of {most:,}.")
+def _columns_in_memory(header: list[str], columns: Sequence[Column], named: NamedColumns) -> FactorColumns:
+    source = "factor table"
+    check_count(source, len(columns[0]) if columns else 0, limits.FACTORS)
+    if is_pest_header(header) and not named:
+        rows = [Row(number, list(cells)) for number, cells in enumerate(zip(*columns, strict=True), 1)]
+        table = Table(header, 0, rows, comments=[], delimiter=",", notes=[], row_word="row")
+        return columns_of_table(table, Path(source), named, plain=False)
+    settled, notes = settled_roles(header, columns, named, source)
+    return FactorColumns(header, columns, source, lambda row: f"row {row + 1}", notes=notes, settled=settled)

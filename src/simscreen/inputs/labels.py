@@ -10,6 +10,7 @@ import numpy as np
 from simscreen.artifacts import from_cell
 from simscreen.inputs.factors import Value
 from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number, readings
+from simscreen.inputs.sheets import Padded
 from simscreen.inputs.table_rows import as_text
 from simscreen.wording import listing
 
@@ -26,6 +27,8 @@ _UNPADDED_NUMBER = re.compile(
 def cell_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
+    if isinstance(cell, Padded):
+        return cell.shown
     return "" if np.isnan(cell) else as_text(float(cell))
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 Cell = str | float
+UNCALCULATED = "a formula that was never calculated"  # stands in such a cell of a workbook
 _DASHES = "−–‒—﹣－"
 _THOUSANDS_SEPARATORS = "\u00a0\u202f\u2009'’"  # no-break and thin spaces, and the Swiss apostrophe
 _TO_PLAIN_CHARACTERS = str.maketrans(dict.fromkeys(_DASHES, "-") | dict.fromkeys(_THOUSANDS_SEPARATORS, " "))
@@ -22,6 +23,7 @@ def _number_pattern(decimal_mark: str, grouping_mark: str) -> re.Pattern[str]:
 
 
 _PATTERNS_BY_DECIMAL_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")  # most cells, for which the full patterns are slow
 
 
 def is_missing(cell: Cell) -> bool:
@@ -43,7 +45,7 @@ def _as_float(text: str, decimal_mark: str) -> float:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(readings(cell))
+    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or readings(cell))
 
 
 class NumberReader:
@@ -61,13 +63,15 @@ class NumberReader:
         if is_missing(cell):
             shown = f" ('{cell}')" if isinstance(cell, str) and cell else ""
             raise ValueError(f"is missing{shown}")
-        value = self._read_text(cell) if isinstance(cell, str) else cell
+        value = self._read_text(cell) if isinstance(cell, str) else float(cell)
         if not math.isfinite(value):
             raise ValueError("is infinite")
         return value
 
     def _read_text(self, text: str) -> float:
         values_by_mark = self._readings.get(text) or readings(text)
+        if text == UNCALCULATED:
+            raise ValueError(f"is {UNCALCULATED}. Open the workbook in a spreadsheet program, recalculate and save it")
         if not values_by_mark:
             unsigned = text.lower().translate(_TO_PLAIN_CHARACTERS).lstrip("+-")
             if unsigned in ("inf", "infinity", "∞"):

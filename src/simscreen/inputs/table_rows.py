@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
@@ -44,6 +44,19 @@ class Table:
     comments: list[Row]
     delimiter: str | None
     notes: list[str]
+    above: list[Row] = field(default_factory=list)
+    """The rows above the header, without comments."""
+    header_cells: list[Cell] = field(default_factory=list)
+    row_word: str = "line"
+    """What `Row.line` counts: in a transposed table, columns."""
+
+    def with_comments_where(self, is_data: RowTest) -> Self:
+        """The table in which the comments that pass the test are rows."""
+        kept = {row.line: row for row in self.comments if is_data(row.cells)}
+        if not kept:
+            return self
+        rows = sorted([*self.rows, *kept.values()], key=lambda row: row.line)
+        return replace(self, rows=rows, comments=[row for row in self.comments if row.line not in kept])
 
 
 def clean(text: str) -> str:
@@ -83,6 +96,12 @@ def filled_rows(rows: Iterable[Row], path: Path) -> Iterator[Row]:
         yield row
 
 
+def rows_of_words(text: str, path: Path) -> Iterator[Row]:
+    """For the files of programs that part their fields by spaces alone."""
+    lines = enumerate(re.split(r"\r\n?|\n", text), 1)
+    return filled_rows((Row(number, list(clean(line).split())) for number, line in lines), path)
+
+
 def too_large(path: Path) -> SimscreenError:
     return SimscreenError(f"{path}: exceeds the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells.")
 
@@ -102,6 +121,7 @@ def find_header(rows: Sequence[Row], is_header: RowTest) -> Row | None:
 
 def assemble_table(header: Row, rows: Iterable[Row], delimiter: str | None, notes: list[str]) -> Table:
     """The table of the rows below the header."""
+    rows = list(rows)
     body = [row for row in rows if row.line > header.line]
     return Table(
         header=[as_text(cell) for cell in header.cells],
@@ -110,4 +130,6 @@ def assemble_table(header: Row, rows: Iterable[Row], delimiter: str | None, note
         comments=[row for row in body if is_comment(row.cells)],
         delimiter=delimiter,
         notes=notes,
+        above=[row for row in rows if row.line < header.line and not is_comment(row.cells)],
+        header_cells=header.cells,
     )

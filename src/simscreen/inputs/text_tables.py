@@ -27,7 +27,7 @@ from simscreen.inputs.table_rows import (
 
 DELIMITERS = ("\t", ";", ",", "|", " ")  # in the order in which they are tried
 # Excel's way to name the delimiter: a first line such as `sep=;`, perhaps in quotes.
-_DECLARED_DELIMITER = re.compile(r'\ufeff?"?sep=(?P<delimiter>.)"?[^\n]*', re.IGNORECASE)
+_DECLARED_DELIMITER = re.compile(r'\ufeff?"?sep=(?P<delimiter>[^\w"\n])"?[^\n]*', re.IGNORECASE)
 # Text in quotes, or else up to the next space.
 _WORD = re.compile(r'"[^"]*"|\S+')
 # Text in quotes, or else words with single spaces between them.
@@ -38,32 +38,36 @@ _RULED_LINE = re.compile(r"[\s\-=+|]*")
 _BOTH_BOUNDS = re.compile(r"\b(low|min) (high|max)\b", re.IGNORECASE)
 
 
-def table_from_text(
-    text: str, path: Path, is_header: RowTest, is_data: RowTest | None, notes: list[str]
-) -> Table | None:
-    """The table under the first delimiter that gives a header, or else a first row of data."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    _check_size(text, path)
-    delimiters: Sequence[str] = DELIMITERS
-    if declared := _DECLARED_DELIMITER.match(text):
-        delimiters = [declared["delimiter"]]
-        text = text[declared.end() :]
-    top_rows = {delimiter: _top_rows(text, delimiter, path) for delimiter in delimiters}
+class TextFile:
+    """Tries the delimiters in their order, and takes the first that gives the table which is sought."""
 
-    for delimiter, rows in top_rows.items():
-        header = find_header(rows, is_header)
-        if header is None:
-            continue
-        if delimiter == " ":
-            return _aligned_table(text, header.line, path, notes)
-        return _delimited_table(text, header, delimiter, path, notes)
+    def __init__(self, text: str, path: Path) -> None:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        _check_size(text, path)
+        delimiters: Sequence[str] = DELIMITERS
+        if declared := _DECLARED_DELIMITER.match(text):
+            delimiters = [declared["delimiter"]]
+            text = text[declared.end() :]
+        self._text = text
+        self._path = path
+        self._top_rows = {delimiter: _top_rows(text, delimiter, path) for delimiter in delimiters}
 
-    for delimiter, rows in top_rows.items():
-        first = next((row for row in rows if not is_comment(row.cells)), None)
-        if is_data and first and is_data(first.cells):
-            no_header = Row(line=0, cells=[])
-            return _delimited_table(text, no_header, delimiter, path, notes)
-    return None
+    def find(self, is_header: RowTest) -> Table | None:
+        for delimiter, rows in self._top_rows.items():
+            header = find_header(rows, is_header)
+            if header is None:
+                continue
+            if delimiter == " ":
+                return _aligned_table(self._text, header.line, rows, self._path)
+            return _delimited_table(self._text, header, delimiter, self._path)
+        return None
+
+    def find_headerless(self, is_data: RowTest) -> Table | None:
+        for delimiter, rows in self._top_rows.items():
+            first = next((row for row in rows if not is_comment(row.cells)), None)
+            if first and is_data(first.cells):
+                return _delimited_table(self._text, Row(line=0, cells=[]), delimiter, self._path)
+        return None
 
 
 def _check_size(text: str, path: Path) -> None:
@@ -78,9 +82,9 @@ def _top_rows(text: str, delimiter: str, path: Path) -> list[Row]:
     return list(itertools.islice(rows, ROWS_SEARCHED_FOR_HEADER))
 
 
-def _delimited_table(text: str, header: Row, delimiter: str, path: Path, notes: list[str]) -> Table:
+def _delimited_table(text: str, header: Row, delimiter: str, path: Path) -> Table:
     rows = filled_rows(_split(text, delimiter, path, trial=False), path)
-    return assemble_table(header, rows, delimiter, notes)
+    return assemble_table(header, rows, delimiter, notes=[])
 
 
 def _split(text: str, delimiter: str, path: Path, *, trial: bool) -> Iterator[Row]:
@@ -92,7 +96,7 @@ def _split(text: str, delimiter: str, path: Path, *, trial: bool) -> Iterator[Ro
             yield Row(number, _unquoted(words))
         return
     # A quotation mark in a comment must not swallow the rows below it.
-    safe_lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    safe_lines = (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines)
     reader = csv.reader(safe_lines, delimiter=delimiter, skipinitialspace=True)
     first_line = 1
     try:
@@ -114,11 +118,12 @@ def _unquoted(words: Sequence[str]) -> list[Cell]:
 def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
     """Whether a cell holds what looks like another row: a new line with two numbers side by side."""
     number = r"[-+]?[\d.,]+"
-    row_like = re.compile(rf"\n[^\n]*[{delimiter}]\s*{number}\s*[{delimiter}]\s*{number}")
+    mark = re.escape(delimiter)
+    row_like = re.compile(rf"\n[^\n]*{mark}\s*{number}\s*{mark}\s*{number}")
     return any(row_like.search(cell) for cell in cells)
 
 
-def _aligned_table(text: str, header_line: int, path: Path, notes: list[str]) -> Table:
+def _aligned_table(text: str, header_line: int, top_rows: Sequence[Row], path: Path) -> Table:
     """A table whose columns are parted by spaces."""
     header_text, *lines = text.expandtabs().split("\n")[header_line - 1 :]
     titles = _aligned_titles(header_text)
@@ -129,7 +134,8 @@ def _aligned_table(text: str, header_line: int, path: Path, notes: list[str]) ->
         for number, line in enumerate(lines, header_line + 1)
         if not _RULED_LINE.fullmatch(line)
     )
-    return assemble_table(header, filled_rows(rows, path), " ", notes)
+    above = (row for row in top_rows if row.line < header_line)
+    return assemble_table(header, itertools.chain(above, filled_rows(rows, path)), " ", notes=[])
 
 
 def _aligned_titles(header_text: str) -> list[re.Match[str]]:

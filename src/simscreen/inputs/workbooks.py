@@ -1,82 +1,77 @@
-"""Tables in xlsx workbooks."""
+"""Tables in workbooks: xlsx, xls and ods."""
 
 import io
-import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
-from simscreen.inputs.numbers import Cell
-from simscreen.inputs.table_rows import (
-    MOST_CELLS_SCANNED,
-    ROWS_SEARCHED_FOR_HEADER,
-    Row,
-    RowTest,
-    Table,
-    assemble_table,
-    clean,
-    filled_rows,
-    find_header,
-    too_large,
-)
+from simscreen.inputs.sheets import Sheet, table_on_sheet
+from simscreen.inputs.table_rows import RowTest, Table
 from simscreen.wording import listing
 
-if TYPE_CHECKING:
-    from openpyxl.worksheet.worksheet import Worksheet
+# A format is told by the first bytes of the file, whatever its name.
+_XLS_START = b"\xd0\xcf\x11\xe0"
+_ZIP_START = b"PK\x03\x04"  # xlsx and ods are zip files
 
 
-def table_from_workbook(raw: bytes, path: Path, is_header: RowTest, notes: list[str]) -> Table | None:
-    """The table on the one sheet that has such a header."""
-    import openpyxl  # slow to import, and most studies have no workbook
-
-    tables_by_sheet = {}
-    try:
-        _check_unpacked_size(raw, path)
-        with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            for sheet in workbook.worksheets:
-                if table := _table_on_sheet(sheet, path, is_header, notes):
-                    tables_by_sheet[sheet.title] = table
-    except SimscreenError:
-        raise
-    except Exception as error:  # openpyxl has no common class for a broken workbook
-        raise SimscreenError(f"{path}: is not a readable xlsx workbook ({error}).") from None
-    if len(tables_by_sheet) > 1:
-        sheets = listing(tables_by_sheet)
-        raise SimscreenError(f"{path}: is ambiguous: the sheets {sheets} each hold such a table. Keep one.")
-    return next(iter(tables_by_sheet.values()), None)
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((_XLS_START, _ZIP_START))
 
 
-def _check_unpacked_size(raw: bytes, path: Path) -> None:
-    parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-    if sum(part.file_size for part in parts) > limits.TABLE_BYTES:
-        raise SimscreenError(f"{path}: unpacks to more than the limit of {limits.TABLE_BYTES / 1e6:g} MB.")
+class Workbook:
+    def __init__(self, raw: bytes, path: Path) -> None:
+        self._path = path
+        if raw.startswith(_XLS_START) and "EncryptedPackage".encode("utf-16-le") in raw:
+            raise SimscreenError(f"{path}: is protected by a password. Save it without one.")
+        with self._reading():
+            self._sheets = self._open(raw)
 
+    def find(self, is_header: RowTest) -> Table | None:
+        """The table on the one visible sheet that has such a header."""
+        tables = self._tables(is_header, hidden=False)
+        if len(tables) > 1:
+            raise SimscreenError(
+                f"{self._path}: is ambiguous: the sheets {listing(tables)} each hold such a table. "
+                "Keep one, and hide or delete the others."
+            )
+        return next(iter(tables.values()), None)
 
-def _table_on_sheet(sheet: "Worksheet", path: Path, is_header: RowTest, notes: list[str]) -> Table | None:
-    rows = filled_rows(_sheet_rows(sheet, path), path)
-    top_rows = list(itertools.islice(rows, ROWS_SEARCHED_FOR_HEADER))
-    header = find_header(top_rows, is_header)
-    if header is None:
-        return None
-    return assemble_table(header, itertools.chain(top_rows, rows), delimiter=None, notes=notes)
+    def hidden_sheets_with(self, is_header: RowTest) -> list[str]:
+        return list(self._tables(is_header, hidden=True))
 
+    def _tables(self, is_header: RowTest, hidden: bool) -> dict[str, Table]:
+        sheets = [sheet for sheet in self._sheets if sheet.is_hidden == hidden]
+        with self._reading():
+            return {sheet.name: table for sheet in sheets if (table := table_on_sheet(sheet, self._path, is_header))}
 
-def _sheet_rows(sheet: "Worksheet", path: Path) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs write a wrong size, which would hide rows
-    cell_count = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cell_count += len(values)
-        if cell_count > MOST_CELLS_SCANNED:
-            raise too_large(path)
-        yield Row(line, [_as_cell(value) for value in values])
+    def _open(self, raw: bytes) -> list[Sheet]:
+        """Each format's library is imported only here: they are slow to import, and most studies have no workbook."""
+        if raw.startswith(_XLS_START):
+            from simscreen.inputs import xls_sheets
 
+            return xls_sheets.sheets_of(raw)
+        parts = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(part.file_size for part in parts.infolist()) > limits.TABLE_BYTES:
+            raise SimscreenError(f"{self._path}: unpacks to more than the limit of {limits.TABLE_BYTES / 1e6:g} MB.")
+        if "content.xml" in parts.namelist():
+            from simscreen.inputs import ods_sheets
 
-def _as_cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else clean(str(value))
+            return ods_sheets.sheets_of(raw)
+        from simscreen.inputs import xlsx_sheets
+
+        return xlsx_sheets.sheets_of(raw)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (SimscreenError, ImportError):
+            raise
+        except Exception as error:  # the libraries have no common class for a broken workbook
+            cause = str(error)[:200] or type(error).__name__
+            raise SimscreenError(f"{self._path}: is not a readable xlsx, xls or ods workbook ({cause}).") from None
