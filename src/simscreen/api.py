@@ -25,6 +25,7 @@ def screen(
     vectorized: bool = False,
     edition: int | None = None,
     on_failure: str = "stop",
+    columns: Mapping[str, str | int] | None = None,
     **screening: Any,
 ) -> ScreeningResult:
     """Find the important factors. Runs in the calling process and writes nothing.
@@ -50,6 +51,8 @@ def screen(
         The set of defaults. Default: the latest.
     on_failure
         With ``"continue"``, screening goes on with the runs that finish.
+    columns
+        Which column of the factor table is which, if their titles are unusual: ``{"name": "Symbol", "low": 3}``.
     **screening
         Any key of the config's ``screening`` section.
 
@@ -60,6 +63,7 @@ def screen(
         runs as its `runs`, and a `study` that goes on from them.
     """
     keys = {
+        "columns": columns,
         "edition": edition,
         "on_failure": on_failure,
         "responses": responses,

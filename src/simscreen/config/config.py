@@ -34,6 +34,8 @@ class Config(Section):
     """The factor table. Every path is relative to the config file."""
     encoding: str | None = None
     """The code page of tables that are not in Unicode, such as cp1251."""
+    columns: dict[str, str | Annotated[int, Field(ge=1)]] | None = None
+    """The factor table's columns, if unusual: from name, low, high and so on to a title, or a number from 1."""
     model: ModelConfig
     responses: Responses
     """The outputs to study, by name."""

@@ -65,7 +65,11 @@ class Definition:
         @cache
         def read_table(plain: bool) -> tuple[Factors, list[str]]:
             factors, notes = read_factors(
-                home / config.factors, list(config.responses), config.encoding, plain_if_possible=plain
+                home / config.factors,
+                list(config.responses),
+                config.encoding,
+                plain_if_possible=plain,
+                columns=config.columns,
             )
             factors, on_formats = as_written(factors, config.model, home)
             if plain and config.model.command and factors.spellings:
@@ -105,7 +109,9 @@ class Definition:
 
         @cache
         def read_table(plain: bool) -> tuple[Factors, list[str]]:
-            table, notes = read_factors(factors, list(config.responses), config.encoding, plain_if_possible=plain)
+            table, notes = read_factors(
+                factors, list(config.responses), config.encoding, plain_if_possible=plain, columns=config.columns
+            )
             if simulate is not None:
                 notes = notes + notes_on_function(simulate, table, config.model.deterministic)
             return table, notes

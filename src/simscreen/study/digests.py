@@ -29,7 +29,7 @@ def stage_digests(definition: Definition, results: Path) -> dict[str, str]:
             definition.edition.number,
             definition.fingerprint,
             definition.factor_table_hash,
-            [config[key] for key in ("seed", "encoding", "model", "normality", "on_failure", "budget")],
+            [config[key] for key in ("seed", "encoding", "columns", "model", "normality", "on_failure", "budget")],
             of_responses("failure_values"),
             definition.responses,
         ],
