@@ -3,7 +3,7 @@
 import itertools
 from pathlib import Path
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def new_sheet(results: Path, stage: str) -> Path:

@@ -9,6 +9,7 @@ from simscreen.execution.sheet_files import is_done
 from simscreen.execution.sheet_results import Answer, ResultReader
 from simscreen.inputs.factors import Value
 from simscreen.inputs.numbers import Cell, NumberReader, readings
+from simscreen.inputs.stray_rows import is_named_total, is_remark, repeats_header
 from simscreen.inputs.tables import as_text, read_table
 from simscreen.runs.run_folder import unique_titles
 from simscreen.wording import listing
@@ -64,6 +65,8 @@ class SheetReader:
     def read(self, path: Path) -> None:
         table = read_table(path, _is_header, "the column run, as it was written", encoding=self._encoding)
         columns = _Columns([from_cell(title) for title in table.header])
+        # A remark in a column before `run` may start with '#'.
+        table = table.with_comments_where(lambda row: as_text(columns.cell(row, "run")).lower() in self._requests)
         is_current = not is_done(path)
         self._check_header(columns, f"{path}, line {table.header_line}", is_current)
         # Cells that simscreen wrote say nothing about how the person writes numbers.
@@ -73,7 +76,7 @@ class SheetReader:
             name = as_text(columns.cell(row, "run")).lower()
             place = f"{path}, line {line}, run '{name}'"
             if name not in self._requests:
-                if is_current:
+                if is_current and not (repeats_header(row, table.header) or _is_aside(row, name)):
                     self.problems.append(f"{place}: is not a run that this study asked for. Restore the column `run`.")
                 continue
             if is_current:
@@ -115,6 +118,11 @@ class SheetReader:
 
 def _is_header(cells: Sequence[Cell]) -> bool:
     return len(cells) > 2 and "run" in [as_text(cell).lower() for cell in cells]
+
+
+def _is_aside(cells: Sequence[Cell], name: str) -> bool:
+    """A heading, a footnote or a row of totals. No result is lost with it: a run without one stays pending."""
+    return is_named_total(name) or is_remark(cells, [1])
 
 
 def _shows(cell: Cell, value: Value) -> bool:

@@ -1,8 +1,9 @@
 """A table of factor settings, at which to predict."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +12,17 @@ import pandas as pd
 
 from simscreen.artifacts import from_cell
 from simscreen.errors import SimscreenError, refuse
+from simscreen.inputs.factor_rows import is_percentage, without_percent_sign
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.labels import level_of_label
 from simscreen.inputs.mixtures import ROUNDING_OF_A_SUM
-from simscreen.inputs.numbers import Cell, NumberReader
-from simscreen.inputs.table_rows import as_text, cell_at, clean
+from simscreen.inputs.numbers import Cell, NumberReader, is_number
+from simscreen.inputs.stray_rows import is_remark, repeats_header, total_lines
+from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
 from simscreen.inputs.tables import read_table
 from simscreen.wording import did_you_mean, listing
+
+_UNIT = re.compile(r" ?[(\[][^()\[\]]*[)\]]$")
 
 
 class Settings(NamedTuple):
@@ -26,6 +31,7 @@ class Settings(NamedTuple):
     values: np.ndarray
     rows: pd.Index
     other_columns: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class _SettingsTable:
     row_places: list[str]
     index: pd.Index
     delimiter: str | None
+    notes: list[str] = field(default_factory=list)
 
 
 def read_settings(source: Any, factors: Factors, encoding: str | None = None) -> Settings:
@@ -46,7 +53,7 @@ def read_settings(source: Any, factors: Factors, encoding: str | None = None) ->
     table = _table_in_file(Path(source), factors, encoding) if is_path else _table_in_memory(source)
     other_columns = [title for title in table.header if title and title not in factors.index]
     _check_layout(table, factors, other_columns)
-    return Settings(_read_values(table, factors), table.index, other_columns)
+    return Settings(_read_values(table, factors), table.index, other_columns, table.notes)
 
 
 def _table_in_memory(source: Any) -> _SettingsTable:
@@ -79,7 +86,7 @@ def _table_in_file(path: Path, factors: Factors, encoding: str | None) -> _Setti
         return len(named) >= len(factors) / 2
 
     expected = f"a column for each important factor: {', '.join(factors.names)}"
-    table = read_table(path, is_header, expected, encoding=encoding)
+    table = _rows_of_settings(read_table(path, is_header, expected, encoding=encoding), factors, path)
     if table.delimiter == ",":
         long_lines = [row.line for row in table.rows if len(row.cells) > len(table.header)]
         cause = "has more cells than the header. Is a decimal comma not in quotes?"
@@ -91,14 +98,48 @@ def _table_in_file(path: Path, factors: Factors, encoding: str | None) -> _Setti
         row_places=[f"line {row.line}" for row in table.rows],
         index=pd.RangeIndex(len(table.rows)),
         delimiter=table.delimiter,
+        notes=table.notes,
     )
 
 
+def _rows_of_settings(table: Table, factors: Factors, path: Path) -> Table:
+    """Without headings, totals and the like. A row is no comment if its '#' belongs to a case's name or to a label."""
+    titles = _titles(table.header, factors)
+    columns = [column for column, title in enumerate(titles) if title in factors.index]
+    labels = {str(label) for labels in factors.labels.values() for label in labels}
+
+    def fills_columns(cells: Sequence[Cell]) -> bool:
+        return all(cell_at(cells, column) != "" for column in columns)
+
+    def is_settings(cells: Sequence[Cell]) -> bool:
+        given = [cell_at(cells, column) for column in columns]
+        return all(is_number(cell) or cell in labels for cell in given)
+
+    def is_stray(cells: Sequence[Cell]) -> bool:
+        may_be_remark = len(columns) > 1 and cells[0] not in labels  # beside one column, it may be a mistyped value
+        return repeats_header(cells, table.header) or (may_be_remark and is_remark(cells, columns))
+
+    table = table.with_comments_where(is_settings)
+    skipped = {row.line for row in table.rows if is_stray(row.cells)}
+    rows = [row for row in table.rows if row.line not in skipped]
+    if 0 not in columns:
+        skipped.update(total_lines(rows, 0, columns))
+    skipped.update(row.line for row in table.comments if len(row.cells) <= len(titles) and fills_columns(row.cells))
+    notes = [f"{path.name}: lines {listing(sorted(skipped))} were skipped as comments, headings or totals."]
+    rows = [row for row in rows if row.line not in skipped]
+    return replace(table, rows=rows, notes=table.notes + notes if skipped else table.notes)
+
+
 def _titles(cells: Sequence[Cell], factors: Factors) -> list[str]:
-    """A title in another case counts for a factor that has no column of its exact name."""
+    """A title in another case, or with a unit in brackets, counts for a factor that has no column of its exact name."""
     titles = [from_cell(as_text(cell)) for cell in cells]
     absent = {name.lower(): name for name in factors.names if name not in titles}
-    return [title if title in factors.index else absent.get(title.lower(), title) for title in titles]
+    return [
+        title
+        if title in factors.index
+        else absent.get(title.lower()) or absent.get(_UNIT.sub("", title.lower()), title)
+        for title in titles
+    ]
 
 
 def _check_layout(table: _SettingsTable, factors: Factors, other_columns: list[str]) -> None:
@@ -146,7 +187,12 @@ def _read_value(cell: Cell, factor: int, factors: Factors, numbers: NumberReader
     """A ValueError's text completes the sentence '<factor> ...'."""
     if labels := factors.labels.get(factor):
         return level_of_label(cell, labels, numbers)
-    value = numbers.read(cell)
+    value = numbers.read(without_percent_sign(cell))
+    if is_percentage(cell):
+        low, high = sorted((factors.low[factor], factors.high[factor]))
+        if (low <= value <= high and value) or not low <= value / 100 <= high:
+            raise ValueError(f"'{cell}' is ambiguous: it may mean {value:g} or {value / 100:g}. Write the number")
+        value /= 100
     if factors.log[factor] and value <= 0:
         raise ValueError("has a log scale, so it must be above zero")
     if factors.integer[factor] and value % 1:

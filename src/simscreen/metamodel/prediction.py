@@ -40,6 +40,7 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     if postscreen.failing:
         marks["in_failing_region"] = _failing_rows(postscreen, points, inputs, settings.other_columns, encoding)
     cautions = [
+        *settings.notes,
         *_about_rows(factors, outside, marks.get("in_failing_region")),
         *_cautions(postscreen, settings.other_columns, rejected),
     ]
