@@ -10,7 +10,9 @@ from typing import Any
 
 from simscreen.artifacts import plain, stream_csv
 from simscreen.errors import SimscreenError
-from simscreen.runs.run_folder import export_csv, response_titles, store_paths, unique_titles
+from simscreen.runs.run_folder import all_runs, export_csv, response_titles, store_paths, unique_titles
+from simscreen.study.integrity import lost_runs
+from simscreen.study.layout import ResultsFolder
 from simscreen.study.located import Located
 from simscreen.study.ownership import CONFIG_SUFFIXES
 from simscreen.wording import counted
@@ -76,8 +78,13 @@ def export(results: Path, output: Path | None) -> None:
         raise SimscreenError(f"{folder}: holds no run store. Give the folder results/<name>.")
     if output and output.suffix == ".sqlite":
         raise SimscreenError(f"{output}: the export is a CSV file, and must not replace a store.")
+    lost = lost_runs(ResultsFolder(folder.parent)) if folder.name == "runs" else []
+    if not any(all_runs(folder)):
+        raise SimscreenError("\n".join([f"{folder}: holds no runs, so there is nothing to export.", *lost]))
     with _opened(output) as file:
         export_csv(folder, file)
+    for sentence in lost:
+        print(f"Warning: {sentence}", file=sys.stderr)
 
 
 def reproduce(archive: Path, into: Path | None, resimulate: int) -> None:

@@ -11,9 +11,10 @@ from typing import Any, cast
 
 from simscreen.artifacts import FORMAT_VERSION, plain, refuse_newer
 from simscreen.config.definition import GIVEN_FACTORS, Definition
-from simscreen.errors import SimscreenError
+from simscreen.errors import SimscreenError, refuse
 from simscreen.runs import failure_values
 from simscreen.runs.run_folder import LOCK_PATIENCE, acquire_lock, store_paths
+from simscreen.study.integrity import lost_runs
 from simscreen.study.layout import ARCHIVE, FIGURES, MANIFEST, OUTPUTS, REPORT, STUDY_RECORD, ResultsFolder, files_of
 from simscreen.study.reporting import manifest_of
 from simscreen.wording import listing
@@ -36,6 +37,7 @@ def write_archive(definition: Definition, folder: ResultsFolder) -> Path:
     partial = target.with_name(f".{target.name}.partial")
     lock = acquire_lock(folder.runs, "stores", LOCK_PATIENCE)
     try:
+        refuse(lost_runs(folder))
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for name, source in members.items():
                 if isinstance(source, Path):
