@@ -33,7 +33,7 @@ class Config(Section):
     factors: str
     """The factor table. Every path is relative to the config file."""
     encoding: str | None = None
-    """The code page of tables that are not in Unicode, such as cp1251."""
+    """The code page of tables, templates and program output that are not in Unicode, such as cp1251."""
     columns: dict[str, str | Annotated[int, Field(ge=1)]] | None = None
     """The factor table's columns, if unusual: from name, low, high and so on to a title, or a number from 1."""
     model: ModelConfig

@@ -71,7 +71,7 @@ class Definition:
                 plain_if_possible=plain,
                 columns=config.columns,
             )
-            factors, on_formats = as_written(factors, config.model, home)
+            factors, on_formats = as_written(factors, config.model, home, config.encoding)
             if plain and config.model.command and factors.spellings:
                 notes.append(
                     f"A placeholder now writes the labels of {listing(factors.spellings)} as typed. Release 1 "
@@ -172,7 +172,7 @@ class Definition:
     def model_files(self) -> ModelFiles:
         model = self.config.model
         if not self.given_model:
-            return describe_model(model, self.config.responses, self.factors, self.home)
+            return describe_model(model, self.config.responses, self.factors, self.home, code_page=self.config.encoding)
         from simscreen.models.function_fingerprint import fingerprint_of
 
         # Without its function, such a model is like one that a person runs.

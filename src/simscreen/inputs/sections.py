@@ -83,6 +83,8 @@ class ModelConfig(Section):
     """Input files in which `${factor}` is filled in; or a mapping from the filled file's name to each."""
     files: list[str] = []
     """Further files or folders that the model depends on."""
+    links: list[str] = []
+    """As `files`, for large inputs that a command only reads: each run gets a link in place of a copy."""
     version: str | None = None
     """Change it to stop using stored runs, for instance after upgrading the simulator."""
 
@@ -96,6 +98,8 @@ class ModelConfig(Section):
             raise ValueError("`vectorized` needs a `python` model")
         if self.templates and not self.command:
             raise ValueError("`templates` needs a `command` model")
+        if self.links and not self.command:
+            raise ValueError("`links` needs a `command` model; for any other, `files` are not copied")
         return self
 
 

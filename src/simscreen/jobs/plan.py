@@ -11,6 +11,7 @@ from simscreen.config.config import Config
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.inputs.editions import EDITIONS
+from simscreen.models import file_hashes
 from simscreen.study.digests import stage_digests
 from simscreen.study.layout import OUTPUTS, ResultsFolder, files_of, stamp_name
 from simscreen.study.located import Located
@@ -63,6 +64,7 @@ class Plan:
 
     def definition(self) -> Definition:
         """Read again, inside a job."""
+        file_hashes.learn(self.claim.hashes)
         definition = Definition.from_config(self.config, self.home, self.config_files)
         definition = replace(definition, edition=EDITIONS[self.edition])
         if stage_digests(definition, self.results) != self.digests:

@@ -1,6 +1,5 @@
 """A simulator that is an external program."""
 
-import codecs
 import json
 import re
 import shutil
@@ -8,25 +7,22 @@ import signal
 import subprocess
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from simscreen.models.csv_column import read_column
+from simscreen.models.encodings import output_as_text
 from simscreen.models.number_format import Unwritable, Value, parse_number
 from simscreen.models.outcomes import RunFailed
 from simscreen.models.spec import ModelSpec
-from simscreen.models.templates import BuiltIn, Field, Names, as_bytes, read_template, read_word
+from simscreen.models.templates import BuiltIn, Field, Names, read_template, read_word
+from simscreen.models.workspace import Workspace
 
 INPUT_FILE = "simscreen-input.json"
 OUTPUT_FILE = "simscreen-output.json"
 _STDOUT_SHOWN = 2_000  # characters
-
-
-def stays_inside(name: str) -> bool:
-    """Whether a path, taken from some folder, lies within that folder."""
-    path = Path(name)
-    return not path.is_absolute() and ".." not in path.parts
 
 
 class Command:
@@ -38,36 +34,27 @@ class Command:
         self._keep_folders = keep_folders
         self._home = Path(spec.home)
         names = Names(spec.names)
-        self._templates = {name: read_template(self._home / source, names) for name, source in spec.templates.items()}
+        self._templates = {
+            name: read_template(self._home / source, names, spec.encoding) for name, source in spec.templates.items()
+        }
         self._words = [list(read_word(word, names)) for word in spec.command]
 
     def __call__(self, inputs: dict[str, Any], seed: int) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._scratch))
         try:
             values = {"seed": seed} | inputs
-            self._copy_files(folder)
-            self._fill_templates(folder, values)
-            (folder / INPUT_FILE).write_text(json.dumps({"inputs": inputs, "seed": seed}))
-            return self._run(self._arguments(folder, values, seed), folder)
+            workspace = Workspace(folder, self._spec)
+            workspace.clear_outputs([OUTPUT_FILE, *self._spec.response_files])
+            self._fill_templates(workspace, values)
+            workspace.write(INPUT_FILE, json.dumps({"inputs": inputs, "seed": seed}).encode())
+            return self._run(self._arguments(folder, values, seed), workspace)
         finally:
             if not self._keep_folders:
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _copy_files(self, folder: Path) -> None:
-        for name in self._spec.files:
-            source = self._home / name
-            target = folder / (name if stays_inside(name) else source.name)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                shutil.copytree(source, target, dirs_exist_ok=True)
-            else:
-                shutil.copy(source, target)
-
-    def _fill_templates(self, folder: Path, values: dict[str, Value]) -> None:
+    def _fill_templates(self, workspace: Workspace, values: dict[str, Value]) -> None:
         for name, template in self._templates.items():
-            target = folder / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(as_bytes(self._filled(template, values, built_in={})))
+            workspace.write(name, template.as_bytes(self._filled(template.pieces, values, built_in={})))
 
     def _filled(
         self, pieces: Iterable[str | Field | BuiltIn], values: dict[str, Value], built_in: dict[str, str]
@@ -107,18 +94,19 @@ class Command:
             program = sys.executable
         return [program, *arguments]
 
-    def _run(self, arguments: list[str], folder: Path) -> dict[str, Any]:
+    def _run(self, arguments: list[str], workspace: Workspace) -> dict[str, Any]:
         # A file, not a pipe: a child that outlives the program must not hold the run open.
         with tempfile.TemporaryFile(dir=self._scratch) as captured:
             try:
-                status = subprocess.call(arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=captured)
+                status = subprocess.call(arguments, cwd=workspace.folder, stdin=subprocess.DEVNULL, stdout=captured)
             except OSError as error:
                 raise RunFailed(f"could not be started: {arguments[0]}: {error.strerror}", hopeless=True) from None
             captured.seek(0)
-            stdout = captured.read().decode(errors="replace")
+            stdout = output_as_text(captured.read(), self._spec.encoding)
+        workspace.check_links()
         try:
             _check_exit_status(status)
-            outputs = self._read_responses(folder, stdout)
+            outputs = self._read_responses(workspace, stdout)
         except RunFailed:
             _show_in_log(stdout)
             raise
@@ -126,24 +114,24 @@ class Command:
             _show_in_log(stdout)
         return outputs
 
-    def _read_responses(self, folder: Path, stdout: str) -> dict[str, Any]:
+    def _read_responses(self, workspace: Workspace, stdout: str) -> dict[str, Any]:
         """A response is found by its pattern or column if it has one, and else in the JSON of `{output}`.
 
         One that cannot be read has the failure as its value, so that the others count.
         """
-        outputs = self._read_json_output(folder) if self._spec.responses_in_json else {}
+        outputs = self._read_json_output(workspace) if self._spec.responses_in_json else {}
         for name in [*self._spec.patterns, *self._spec.columns]:
             try:
-                outputs[name] = self._read_from_text(name, folder, stdout)
+                outputs[name] = self._read_from_text(name, workspace, stdout)
             except RunFailed as error:
                 if error.hopeless:
                     raise
                 outputs[name] = error
         return outputs
 
-    def _read_from_text(self, response: str, folder: Path, stdout: str) -> float | list[float]:
+    def _read_from_text(self, response: str, workspace: Workspace, stdout: str) -> float | list[float]:
         _, file = self._spec.patterns.get(response) or self._spec.columns[response]
-        text = _read_text(folder / file, shown_as=file) if file else stdout
+        text = output_as_text(workspace.read_output(file, shown_as=file), self._spec.encoding) if file else stdout
         source = file or "standard output"
         if response in self._spec.columns:
             column, _ = self._spec.columns[response]
@@ -151,9 +139,10 @@ class Command:
         pattern, _ = self._spec.patterns[response]
         return _last_match_as_number(pattern, text, response, source)
 
-    def _read_json_output(self, folder: Path) -> dict[str, Any]:
+    def _read_json_output(self, workspace: Workspace) -> dict[str, Any]:
+        raw = workspace.read_output(OUTPUT_FILE, shown_as="{output}")
         try:
-            content = json.loads(_read_text(folder / OUTPUT_FILE, shown_as="{output}"))
+            content = json.loads(output_as_text(raw, self._spec.encoding))
         except ValueError as error:
             raise RunFailed(f"wrote {{output}}, but not as JSON: {error}") from None
         if isinstance(content, dict):
@@ -175,17 +164,11 @@ def _check_exit_status(status: int) -> None:
         raise RunFailed(f"exited with status {status}")
 
 
-def _read_text(path: Path, shown_as: str) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError:
-        raise RunFailed(f"did not write {shown_as}") from None
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-
-
 def _last_match_as_number(pattern: str, text: str, response: str, source: str) -> float:
-    matches = re.findall(pattern, text.replace("\r\n", "\n"), re.MULTILINE)
+    text = text.replace("\r\n" if "\n" in text else "\r", "\n")
+    matches = re.findall(pattern, text, re.MULTILINE)
+    if not matches:  # an accent may be a character of its own in one of the two
+        matches = re.findall(unicodedata.normalize("NFC", pattern), unicodedata.normalize("NFC", text), re.MULTILINE)
     if not matches:
         raise RunFailed(f"wrote nothing to {source} that matches the pattern of '{response}'")
     try:

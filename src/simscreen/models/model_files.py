@@ -14,11 +14,13 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ModelConfig, ResponseConfig
 from simscreen.inputs.text import not_found
 from simscreen.models.command_line import CommandLine, resolve_command
-from simscreen.models.placeholders import check_placeholders, written_spellings
+from simscreen.models.file_hashes import file_hash
+from simscreen.models.placeholders import check_encodings, check_placeholders, written_spellings
 from simscreen.models.python_sources import python_sources
-from simscreen.models.signature_checks import parameters_in_source, seed_notes
+from simscreen.models.signature_checks import parameters_in_source, refuse_seed_clash, seed_notes
 from simscreen.models.signatures import Parameters, parameters_of
 from simscreen.models.spec import ModelSpec
+from simscreen.models.workspace import place_in_run
 
 # The `.template` of `circuit.template.cir` or `circuit.cir.template`, which the filled file does without.
 _TEMPLATE_SUFFIX = re.compile(r"\.(template|tmpl|tpl)(?=\.|$)")
@@ -34,23 +36,21 @@ class ModelFiles:
     notes: list[str]
 
 
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def describe_model(
     model: ModelConfig,
     responses: Mapping[str, ResponseConfig],
     factors: Factors,
     home: Path,
     function: Callable[..., Any] | None = None,
+    code_page: str | None = None,
 ) -> ModelFiles:
     """`home` is the config's folder, and `function` a model that was given in Python."""
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
     paths = [_existing_path(home / name, key="templates") for name in templates.values()]
     for name in model.files:
         paths += _files_under(_existing_path(home / name, key="files"))
+    for name in model.links:
+        paths += _files_under(_existing_path(home / name, key="links"))
     command = resolve_command(model.command, home) if model.command else CommandLine(words=[], scripts=[])
     paths += command.scripts
     files = {os.path.relpath(path, home): path for path in paths}
@@ -65,13 +65,18 @@ def describe_model(
         command=command.words,
         templates=templates,
         files=model.files,
+        links=model.links,
+        encoding=code_page,
         patterns={name: (response.pattern, response.file) for name, response in responses.items() if response.pattern},
         columns={name: (response.column, response.file) for name, response in responses.items() if response.column},
     )
     parameters = parameters_of(function, spec.names, spec.constants) if function else parameters_in_source(spec, files)
     notes = seed_notes(parameters, model.deterministic) if model.python else []
+    refuse_seed_clash(parameters, model.deterministic)
+    notes += _notes_on_old_outputs(spec)
     try:
         notes += check_placeholders(spec, model.deterministic) if spec.command else []
+        notes += check_encodings(spec, factors)
         spec = replace(spec, spellings=written_spellings(spec, factors.spellings))
         file_hashes = {name: file_hash(path) for name, path in files.items()}
     except OSError as error:
@@ -107,6 +112,20 @@ def _fingerprint(
         identity.append(spec.table_order or spec.names)  # to such a function, rows in another order are other inputs
     text = json.dumps(identity, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _notes_on_old_outputs(spec: ModelSpec) -> list[str]:
+    home = Path(spec.home)
+    places = {name: place_in_run(name, home) for name in (*spec.files, *spec.links)}
+    return [
+        f"{file} is among the model's files, but a response is read from it. Each run starts without it, so that its "
+        "old content cannot pass for a result. If release 1 made runs of this study, change `model.version`."
+        for file in dict.fromkeys(spec.response_files)
+        if any(
+            Path(file).is_relative_to(place) and (home / name / Path(file).relative_to(place)).is_file()
+            for name, place in places.items()
+        )
+    ]
 
 
 def _named_templates(sources: list[str]) -> dict[str, str]:

@@ -47,6 +47,7 @@ class NumberFormat:
     pads_with_zeros: bool = False
     exponent_letter: str = "E"
     may_drop_leading_zero: bool = False
+    encoding: str = "utf-8"  # of the file that it writes into
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
@@ -73,7 +74,7 @@ class NumberFormat:
         """Exactly `width` columns, if there is one."""
         is_label = isinstance(value, str | bool)
         text = self._label(value) if isinstance(value, str | bool) else self._number(value)
-        spare = self.width - len(text.encode())  # a program counts bytes
+        spare = self.width - self._columns(text)
         if self.width and spare < 0:
             raise Unwritable(f"has room for {self.width} characters, and {text} needs {self.width - spare}")
         if self.pads_with_zeros and not is_label:
@@ -87,6 +88,10 @@ class NumberFormat:
         if self.digits and not math.isclose(parse_number(text), float(value), rel_tol=1e-14):
             raise Unwritable(f"would write {value} as {text.strip()}")
         return text
+
+    def _columns(self, text: str) -> int:
+        """A program counts bytes, or in UTF-16 pairs of them."""
+        return len(text.encode(self.encoding, "replace")) // len(" ".encode(self.encoding))
 
     def _label(self, value: str | bool) -> str:
         if self.digits:

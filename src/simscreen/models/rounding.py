@@ -55,12 +55,12 @@ class _Range:
         return self.spread() if self.is_integer else self.spread() + inside
 
 
-def as_written(factors: Factors, model: ModelConfig, home: Path) -> tuple[Factors, list[str]]:
+def as_written(factors: Factors, model: ModelConfig, home: Path, code_page: str | None) -> tuple[Factors, list[str]]:
     """The factors, each rounded as its format writes it, and notes on rounding that the user may not expect."""
     roundings = {}
     problems = []
     changes = []
-    for name, uses in _uses_by_name(factors, model, home).items():
+    for name, uses in _uses_by_name(factors, model, home, code_page).items():
         position = factors.index.get(name)
         try:
             if position is None:
@@ -79,12 +79,13 @@ def as_written(factors: Factors, model: ModelConfig, home: Path) -> tuple[Factor
     return (factors.with_formats(roundings) if roundings else factors), notes
 
 
-def _uses_by_name(factors: Factors, model: ModelConfig, home: Path) -> dict[str, list[_Use]]:
+def _uses_by_name(factors: Factors, model: ModelConfig, home: Path, code_page: str | None) -> dict[str, list[_Use]]:
     if not model.command:
         return {}
     templates = model.templates.values() if isinstance(model.templates, dict) else model.templates
+    names = Names([*factors.names, *factors.constants])
     try:
-        placed = placed_fields(templates, split_words(model.command), Names([*factors.names, *factors.constants]), home)
+        placed = placed_fields(templates, split_words(model.command), names, home, code_page)
     except (OSError, SimscreenError):
         return {}  # `describe_model` says what is wrong, if the model is needed at all
     uses = defaultdict(list)

@@ -6,6 +6,7 @@ from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Any
 
+from simscreen.errors import SimscreenError
 from simscreen.inputs.factors import Factors
 from simscreen.models.signatures import Parameters, parameters_of
 from simscreen.models.spec import ModelSpec
@@ -22,7 +23,19 @@ def parameters_in_source(spec: ModelSpec, files: Mapping[str, Path]) -> Paramete
 
 def notes_on_function(function: Callable[..., Any], factors: Factors, deterministic: bool) -> list[str]:
     constants = list(factors.constants)
-    return seed_notes(parameters_of(function, factors.names + constants, constants), deterministic)
+    parameters = parameters_of(function, factors.names + constants, constants)
+    refuse_seed_clash(parameters, deterministic)
+    return seed_notes(parameters, deterministic)
+
+
+def refuse_seed_clash(parameters: Parameters | None, deterministic: bool) -> None:
+    """As in f(rate, seed) with a factor named seed: every replication would get the same random numbers."""
+    if parameters is None or deterministic or parameters.seed_name:
+        return
+    if "seed" in parameters.keywords and "seed" in parameters.signature.parameters:
+        raise SimscreenError(
+            "The model's parameter `seed` could be the run's seed or the factor table's 'seed'. Rename that row."
+        )
 
 
 def seed_notes(parameters: Parameters | None, deterministic: bool) -> list[str]:

@@ -24,7 +24,13 @@ class ModelSpec:
     columns: dict[str, tuple[str | int, str | None]] = field(default_factory=dict)
     constants: list[str] = field(default_factory=list)
     table_order: list[str] = field(default_factory=list)
+    links: list[str] = field(default_factory=list)
+    encoding: str | None = None  # the code page of templates and output that are not in Unicode
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)  # labels as typed: see `Factors`
+
+    @property
+    def response_files(self) -> list[str]:
+        return [file for _, file in (*self.patterns.values(), *self.columns.values()) if file]
 
     @property
     def responses_in_json(self) -> list[str]:

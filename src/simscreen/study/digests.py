@@ -8,7 +8,7 @@ from typing import Any
 
 from simscreen.config.definition import Definition
 from simscreen.execution.sheet_files import series_folder, sheets_of
-from simscreen.models.model_files import file_hash
+from simscreen.models.file_hashes import file_hash
 
 
 @cache

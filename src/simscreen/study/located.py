@@ -12,6 +12,7 @@ from simscreen.config.config import Config
 from simscreen.config.config_file import ConfigText
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
+from simscreen.models import file_hashes
 from simscreen.runs.model_versions import equivalent_fingerprints
 from simscreen.runs.run_folder import store_paths
 from simscreen.study import ownership
@@ -27,6 +28,9 @@ class Located:
     results: Path
     files: tuple[Path, ...]
     release_1: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        file_hashes.learn(ownership.stored_hashes(self.results))
 
     @classmethod
     def from_files(cls, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Self:

@@ -20,11 +20,13 @@ from simscreen.config.config_file import ConfigText
 from simscreen.config.definition import GIVEN_FUNCTION, Definition
 from simscreen.config.yaml_file import read_yaml
 from simscreen.errors import SimscreenError
+from simscreen.models.file_hashes import known_hashes
 from simscreen.runs.run_folder import store_paths
 from simscreen.study.layout import MANIFEST, STUDY_RECORD
 from simscreen.wording import listing
 
 RECORD = "owner.json"
+HASHES = ".hashes.json"
 CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 _NEIGHBOUR_BYTES = 20_000  # a larger file beside a config is data, and slow to parse
 
@@ -73,6 +75,13 @@ def read_owner(folder: Path) -> Owner | None:
         raise SimscreenError(f"{path}: is damaged. Delete it.") from None
 
 
+def stored_hashes(folder: Path) -> dict[str, str]:
+    try:
+        return dict(read_json(folder / HASHES)["hashes"])
+    except (ValueError, KeyError, TypeError):  # they only save time
+        return {}
+
+
 def is_untouched_since_release_1(folder: Path) -> bool:
     runs = folder / "runs"
     owner = read_owner(folder) or Owner()
@@ -101,13 +110,17 @@ def outline_of(config: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Claim:
-    """One config's claim on a results folder. `release_1` maps each entry that keeps its old reading to that."""
+    """One config's claim on a results folder. `release_1` maps each entry that keeps its old reading to that.
+
+    `hashes` are those of the model's large files, which the folder remembers for its owner.
+    """
 
     folder: Path
     files: tuple[Path, ...]
     outline: dict[str, Any]
     digest: str
     release_1: Mapping[str, Any]
+    hashes: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -120,7 +133,8 @@ class Claim:
         config = definition.config.model_dump(mode="json", exclude={"execution"})
         study = json.dumps([config, definition.fingerprint, definition.factor_table_hash], sort_keys=True)
         digest = hashlib.sha256(study.encode()).hexdigest()[:16]
-        return cls(folder, defining_files(files), outline_of(config), digest, release_1 or {})
+        hashes = known_hashes(definition.model_files.files.values())
+        return cls(folder, defining_files(files), outline_of(config), digest, release_1 or {}, hashes)
 
     def check(self) -> None:
         """Refuse to use another config's results."""
@@ -146,6 +160,8 @@ class Claim:
         )
         if claimed != owner:
             write_json(self.folder / RECORD, asdict(claimed))
+        if self.hashes and self.hashes != stored_hashes(self.folder):
+            write_json(self.folder / HASHES, {"hashes": self.hashes})
 
     def _tell_of_old_readings(self) -> None:
         for entry, value in self.release_1.items():

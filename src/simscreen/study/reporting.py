@@ -8,7 +8,7 @@ from typing import Any
 import simscreen
 from simscreen.artifacts import plain, write_bytes, write_json
 from simscreen.config.definition import Definition
-from simscreen.models.model_files import file_hash
+from simscreen.models.file_hashes import file_hash
 from simscreen.report.content import Content
 from simscreen.study.layout import FIGURES, MANIFEST, OUTPUTS, REPORT, ResultsFolder
 
