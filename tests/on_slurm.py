@@ -11,7 +11,12 @@ from test_job_queue import on_cluster
 from simscreen import SimscreenError
 
 RUN = [sys.executable, "-m", "simscreen", "run", "study.yaml"]
-HELD = f"while len(open('calls.log').readlines()) > 10 and os.path.exists('hold'):\n    time.sleep(0.1)\n{LINEAR}"
+# Slow enough that each run travels alone. From the eleventh on, runs wait while the file `hold` exists.
+HELD = f"""
+time.sleep(0.1)
+while len(open('calls.log').readlines()) > 10 and os.path.exists('hold'):
+    time.sleep(0.1)
+{LINEAR}"""
 
 
 def queue(*options):
@@ -71,7 +76,7 @@ def test_a_job_ends_with_its_snakemake_and_the_same_command_resumes(tmp_path, pr
     (tmp_path / "hold").unlink()
     finish([*RUN, "normality"], tmp_path)
     assert artifacts(tmp_path / "results/s", ["normality"]) == artifacts(local, ["normality"])
-    assert len(calls(tmp_path)) <= 20 + 3
+    assert len(calls(tmp_path)) <= 20 + 3  # those in flight are made twice
 
 
 def test_a_job_that_leaves_the_queue_after_its_snakemake_has_ended_does_nothing(tmp_path, profile, local, monkeypatch):
