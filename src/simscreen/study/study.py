@@ -21,20 +21,12 @@ from simscreen.runs.table import STAGES, RunTable
 from simscreen.simulation.progress import QUIET_SECONDS, Progress, ProgressLine
 from simscreen.simulation.seam import SeriesFound, Simulator
 from simscreen.study import failed_runs
-from simscreen.study.ask_tell import (
-    AskedRuns,
-    NoExecutor,
-    RunFrames,
-    RunsWanted,
-    ToldRow,
-    failed_rows,
-    new_outcomes,
-    rows_of_other_length,
-)
+from simscreen.study.ask_tell import NoExecutor, RunFrames, RunsWanted, failed_rows, new_outcomes, rows_of_other_length
 from simscreen.study.digests import stage_digests
 from simscreen.study.forecast import Forecaster
 from simscreen.study.layout import ResultsFolder, stamp_name
 from simscreen.study.located import Located
+from simscreen.study.matching import Ask, match_rows
 from simscreen.study.ownership import Claim
 from simscreen.study.result import Result
 from simscreen.study.results import Results, read_used_runs
@@ -200,7 +192,7 @@ class Study:
         self._notice_changes()
         told = self._frames.read(rows)
         refuse(failed_rows(told, self._table, tolerates_failures(self.definition)))
-        matches = self._match(told)
+        matches = match_rows(told, self._asked.values(), self._table, self._ask_on)
         runs = [run for _, run in matches]
         refuse(rows_of_other_length(told, runs, self._table, self.definition.responses))
         outcomes = new_outcomes(told, runs, self._table, replace)
@@ -399,32 +391,7 @@ class Study:
                 return stage, wanted.runs
         return STAGES[-1], []
 
-    def _match(self, told: list[ToldRow]) -> list[tuple[str, Run]]:
-        """Each row's run, and its stage."""
-        asked = AskedRuns(self.definition.factors)
-        asked.add(self._asked.values())
-        matches = [asked.find(row) for row in told]
-        if self._table.storage:
-            self._table.reload()
-            if not all(matches):
-                asked.add(self._table.storage.requested())
-                matches = [asked.find(row) for row in told]
-        if not all(matches):
-            matches = self._match_by_replay(told, asked)
-        refuse([asked.why_not_found(row) for row, match in zip(told, matches, strict=True) if not match])
-        return [match for match in matches if match]
-
-    def _match_by_replay(self, told: list[ToldRow], asked: AskedRuns) -> list[tuple[str, Run] | None]:
-        """The rows may come from an earlier Python session, and from several batches: ask again, on a copy."""
+    def _ask_on(self, table: RunTable) -> Ask:
         trial = Study.of(self.definition, None)
-        trial._table = self._table.in_memory()
-        matches: list[tuple[str, Run] | None] = [None] * len(told)
-        while True:
-            stage, wanted = trial._wanted()
-            asked.add((stage, run) for run in wanted)
-            asked.add((row.stage, row.run) for row in trial._table.rows())
-            matches = [match or asked.find(row) for row, match in zip(told, matches, strict=True)]
-            answers = {match[1].id: row.outcome for row, match in zip(told, matches, strict=True) if match}
-            if all(matches) or not wanted or any(run.id not in answers for run in wanted):
-                return matches
-            trial._table.record_all([(stage, run, answers[run.id]) for run in wanted])
+        trial._table = table
+        return trial._wanted
