@@ -370,3 +370,19 @@ def test_a_split_goes_round_a_failed_run():
     readings = [segment.reading for segment in segments_of(Split(again, again.detour))]
     changes = {int(reading.units[0]): reading.change[0] * experiment.scale[0] for reading in readings}
     assert changes == {0: 0, 1: 5}
+
+
+def _shared_noise(points, of_run, of_seed):
+    return 0.2 * of_run + 0.6 * of_seed
+
+
+def test_shared_seeds_let_lines_settle_a_straight_model():
+    model = model_of(lambda points: 0.6 * points[:, :5].sum(axis=1), 100, noise=_shared_noise)
+    answers = [screen_known(model, seed, as_shares=False)[0] for seed in range(10)]
+    assert all(kept(answer) == [0, 1, 2, 3, 4] for answer in answers)
+    assert sum(any(step.stage == "search" for step in answer.findings.steps) for answer in answers) < 5
+
+
+def test_the_check_in_pairs_sees_a_bend_at_delta1():
+    model = with_noise(at_thresholds([SHAPES["U-shaped"]], 20, 0), _shared_noise)
+    assert sum(0 in kept(screen_known(model, seed, as_shares=False)[0]) for seed in range(15)) >= 13

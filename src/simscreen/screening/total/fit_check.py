@@ -28,12 +28,15 @@ def lines_suffice(
     For any function g of the kept units, E[(m - g)^2] is at least the total variance of all the others. So if the
     squared errors, less the noise, are clearly below V1, no dropped unit reaches V1, whatever its shape. Where g also
     has small slopes of dropped units, the limit is lowered by the largest variance among those.
+
+    Where shared seeds cancel noise, an error is the difference of those at a pair's two ends, over sqrt(2).
     """
     predictor = lines.predictor
     largest_dropped = np.where(lines.kept, 0, experiment.space.variance[:, None] * predictor**2).max(axis=0)
     needed = np.where(relaxed, bound(goal.beta, _RELAXED_FACTOR), bound(goal.beta, _STRICT_FACTOR))
     least_points = np.where(relaxed, BLOCK, 2 * BLOCK)
     points = list(unused)
+    paired = sample.spread.compare_in_pairs
     for _ in range(_MOST_BATCHES):
         spread = sample.spread
         high = limits_of(goal, experiment, spread).aim(relaxed).min(axis=0) - largest_dropped
@@ -43,10 +46,12 @@ def lines_suffice(
         seeds = np.array([[len(point.outputs)] for point in points])
         means = np.array([point.outputs.mean(axis=0) for point in points])
         errors = means - sample.coded(points)[:, experiment.space.factor_of_unit] @ predictor
-        count = count_known(errors)
-        squares = (errors - mean_of_known(errors, seeds)) ** 2 * count / np.maximum(count - 1, 1)
+        squares, seeds = _paired_squares(errors, seeds) if paired else _centred_squares(errors, seeds)
+        count = count_known(squares)
 
-        noise = spread.noise / np.where(relaxed, 1, noise_doubt(spread.noise_degrees))
+        of_run = spread.paired_noise if paired else spread.noise
+        degrees = spread.paired_degrees if paired else spread.noise_degrees
+        noise = of_run / np.where(relaxed, 1, noise_doubt(degrees))
         test = GammaTest(WIDEST_RATIO * high, high, noise / seeds, _TAIL)
         gap = needed - np.nansum(test.for_dropping(squares), axis=0)
         if (gap <= 0).all() and (count >= least_points).all():
@@ -54,9 +59,19 @@ def lines_suffice(
         if (np.nansum(test.for_keeping(squares), axis=0)[gap > 0] > _GIVE_UP).any():
             return False
 
-        ratio = float(coarse((spread.noise / high).max())) / _BEST_NOISE
+        ratio = float(coarse((of_run / high).max())) / _BEST_NOISE
         new_seeds = 1 if ratio < 0.5 else int(np.clip(round(ratio), 2, MOST_SEEDS))
         pace = GammaTest(WIDEST_RATIO * high, high, noise / new_seeds, _TAIL).for_dropping(noise / new_seeds)
         wanted = max(np.clip(coarse((gap / pace).max()), 4, BLOCK + 2), (least_points - count).max())
-        points += sample.run(experiment.new_pairs(math.ceil(wanted / 2)), new_seeds, shared_seeds=False)
+        pairs = experiment.new_pairs(math.ceil(wanted if paired else wanted / 2))
+        points += sample.run(pairs, new_seeds, shared_seeds=paired)
     return False
+
+
+def _centred_squares(errors: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = count_known(errors)
+    return (errors - mean_of_known(errors, seeds)) ** 2 * count / np.maximum(count - 1, 1), seeds
+
+
+def _paired_squares(errors: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (errors[1::2] - errors[::2]) ** 2 / 2, seeds[::2]

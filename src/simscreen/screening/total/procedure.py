@@ -18,7 +18,7 @@ from simscreen.screening.total.sample import Sample
 from simscreen.screening.total.search import PATIENCE, Search
 
 # Noise variances over delta1 squared: from which a regression pays, and from which the corners may.
-_SOME_NOISE, _PERHAPS_HEAVY = 0.005, 0.6
+_SOME_NOISE, _SOME_PAIRED_NOISE, _PERHAPS_HEAVY = 0.005, 0.02, 0.6
 # Rows of the regression per bit that it takes to name a unit: at first, and at most if the model is not straight.
 _FIRST_ROWS, _MOST_ROWS = 5, 10
 _ROWS_PER_NOISE = 6  # noise makes pairs dear, so that more rows pay
@@ -90,14 +90,13 @@ class Procedure:
         return self.corner_method is not None and not self.thorough and not self.goal.as_share.any()
 
     def _lines_can_help(self) -> bool:
-        """Where shared seeds cancel the noise, pairs are as cheap as without it."""
-        noisy = self._noise_ratio > np.where(self.sample.spread.seeds_cancel_noise, 1, _SOME_NOISE)
+        """Where shared seeds cancel noise, a row of the regression takes two runs, so it pays later."""
+        noisy = self._noise_ratio > np.where(self.sample.spread.seeds_cancel_noise, _SOME_PAIRED_NOISE, _SOME_NOISE)
         return bool(noisy.any()) and self.experiment.space.suits_regression and not self.experiment.is_series.any()
 
     def _lines_settle_all(self, pilot: Pilot) -> bool:
-        # The check compares single points, so it suffers all the noise that shared seeds would cancel.
-        checkable = not (self.sample.spread.seeds_cancel_noise & (self.sample.spread.noise > 0)).any()
-        if checkable and (lines := self._at_corners()):
+        checkable = True
+        if not self.sample.spread.compare_in_pairs and (lines := self._at_corners()):
             self._record_lines(lines)
             self.relaxed = pilot.heavy(lines.unexplained)
             if self.relaxed.all() and (lines.status != Status.UNDECIDED).all():

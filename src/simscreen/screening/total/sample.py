@@ -64,6 +64,11 @@ class Spread:
         return np.where(self.seeds_cancel_noise, self.paired_noise, self.noise)
 
     @property
+    def compare_in_pairs(self) -> bool:
+        """Whether single points would suffer noise that the two ends of a pair share."""
+        return bool((self.seeds_cancel_noise & (self.noise > 0)).any())
+
+    @property
     def effective_degrees(self) -> np.ndarray:
         return np.where(self.seeds_cancel_noise, self.paired_degrees, self.noise_degrees)
 
