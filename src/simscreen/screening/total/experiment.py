@@ -13,6 +13,7 @@ from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Strea
 BLOCK = 10  # pairs that are stratified together
 MOST_SEEDS = 256
 _FIRST_REPLICATION = 2**20  # above the numbers that `sparse` uses on the same stream
+_MOST_LOGGED = 2_000_000  # coordinates
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Experiment:
     """Makes the runs, and divides each response by a power of two so that its squares cannot overflow.
 
     `response_of_channel` gives the response of each column of the simulator's outputs; a series has many.
-    `largest` is each response's largest absolute output so far, in its own units.
+    `largest` is each response's largest absolute output so far, in its own units. `log` holds the probes that were run
+    and their outputs, until it is full.
     """
 
     def __init__(self, simulator: Simulator, space: Space, response_of_channel: np.ndarray, stream: Stream) -> None:
@@ -45,6 +47,8 @@ class Experiment:
         self.exhausted = False
         self.scale = np.ones(self.responses)
         self.largest = np.zeros(self.responses)
+        self.log: list[tuple[Probe, np.ndarray]] = []
+        self._logged = 0
         self._stream = stream
         self._runs_before = simulator.runs
         self._blocks: list[np.ndarray] = []
@@ -116,7 +120,12 @@ class Experiment:
             outputs = self._run_affordable(requests)
         self.batches += self.simulator.runs > runs_before
         self._update_scale(outputs)
-        return [values / self.scale[self.response_of_channel] for values in outputs]
+        outputs = [values / self.scale[self.response_of_channel] for values in outputs]
+        for probe, values in zip(probes, outputs, strict=False):
+            self._logged += probe.uniform.size
+            if self._logged <= _MOST_LOGGED:
+                self.log.append((probe, values))
+        return outputs
 
     def per_response(self, values: np.ndarray) -> np.ndarray:
         """Average the last axis over the channels of each response. NaN in one response spares the others."""

@@ -12,6 +12,7 @@ _LEVELS = (np.arange(40)[:, None] + 0.5) / 40
 _MOST_UNITS = 30
 _LEAST_POINTS, _MOST_POINTS = 8, 500
 _MOST_READINGS = 12  # of one unit
+_MOST_OTHER_POINTS = 100
 
 
 def variance_of_mean(procedure: Procedure, slope: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,12 +85,40 @@ def from_surface(procedure: Procedure, response: int, rough: np.ndarray) -> tupl
         return None
     data, moves = _observations(procedure, response, units)
     levels = space.to_linear(np.tile(_LEVELS, experiment.factors))[:, space.factor_of_unit[units]]
-    surface = fit_surface(data, levels, coarse(np.nan_to_num(rough[units]) / spread.variance[response]))
+    every_run = _other_runs(procedure, response, units, data).followed_by(data)
+    surface = fit_surface(every_run, levels, coarse(np.nan_to_num(rough[units]) / spread.variance[response]))
+    residuals = surface.residuals[-len(data.outputs) :]
     totals = np.full(space.units, np.nan)
     for unit, total, rows in zip(units, surface.totals, moves, strict=True):
-        missed = np.diff(surface.residuals[rows]).ravel() ** 2 / 2 - data.noise[rows[:, 1]]
+        missed = np.diff(residuals[rows]).ravel() ** 2 / 2 - data.noise[rows[:, 1]]
         totals[unit] = total + STRATIFIED * max(float(mean_of_known(missed)), 0)
     return totals, surface.variance
+
+
+def _other_runs(procedure: Procedure, response: int, units: np.ndarray, known: Observations) -> Observations:
+    """The latest runs that give `units` other values than the `known` ones: those of splits, profiles and couples.
+
+    They were chosen where a unit acts strongly, which its few random readings may have missed.
+    """
+    experiment = procedure.experiment
+    factors = experiment.space.factor_of_unit[units]
+    channel = int(np.flatnonzero(experiment.response_of_channel == response)[0])
+    seen = {inputs.tobytes() for inputs in known.inputs}
+    runs = []
+    for probe, outputs in reversed(experiment.log):
+        at_start = np.delete(probe.uniform == experiment.ends(probe.pair)[0], factors, axis=1).all(axis=1)
+        coded = experiment.space.to_linear(probe.uniform)[:, factors]
+        for inputs, values, shares_start in zip(coded, outputs[..., channel], at_start, strict=True):
+            if inputs.tobytes() not in seen and not np.isnan(values).any():
+                seen.add(inputs.tobytes())
+                runs.append((inputs, values, 2 * probe.pair if shares_start else -1 - len(runs)))
+    runs = runs[:_MOST_OTHER_POINTS]
+    return Observations(
+        inputs=np.array([inputs for inputs, _, _ in runs]).reshape(-1, len(units)),
+        outputs=np.array([values.mean() for _, values, _ in runs]),
+        noise=procedure.sample.spread.effective_noise[response] / np.array([len(values) for _, values, _ in runs]),
+        background=np.array([background for _, _, background in runs], dtype=int),
+    )
 
 
 def _observations(procedure: Procedure, response: int, units: np.ndarray) -> tuple[Observations, list[np.ndarray]]:

@@ -43,6 +43,8 @@ def screen_total(
         return Findings.undecided(problem)
     sizes = sizes_of(procedure, problem.options.alpha / 2)
     shapes = probe_shapes(procedure, sizes, problem.factors)
+    if shapes.profiles:  # their runs improve the estimates
+        sizes = sizes_of(procedure, problem.options.alpha / 2)
     findings = findings_of(procedure, sizes, problem.responses)
     findings.actions = actions_of(procedure, sizes, shapes, problem.factors, problem.responses, by_group)
     return findings

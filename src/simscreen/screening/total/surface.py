@@ -1,6 +1,6 @@
 """A smooth surface through runs already made. It sharpens the estimates of kept units, and decides nothing."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -22,6 +22,9 @@ class Observations:
     outputs: np.ndarray
     noise: np.ndarray
     background: np.ndarray
+
+    def followed_by(self, other: "Observations") -> "Observations":
+        return Observations(*(np.concatenate(parts) for parts in zip(astuple(self), astuple(other), strict=True)))
 
     def last(self, count: int) -> "Observations":
         return Observations(*(part[-count:] for part in (self.inputs, self.outputs, self.noise, self.background)))
