@@ -83,7 +83,8 @@ class TotalDetails(Details):
     """By response: the standard deviation of its mean over the ranges, and that of one run's noise.
 
     `relaxed` names the responses whose bends and interactions were sought only from twice delta1. `at_corners` says
-    that the main effects were measured at the corners of the ranges.
+    that the main effects were measured at the corners of the ranges. `given_up` names the responses that nearly
+    always failed.
     """
 
     batches: int | None = None
@@ -91,6 +92,7 @@ class TotalDetails(Details):
     noise: dict[str, float] | None = None
     relaxed: list[str] | None = None
     at_corners: bool | None = None
+    given_up: list[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from simscreen.screening.method import Method
 from simscreen.screening.options import ScreeningConfig
 from simscreen.screening.pilots.thresholds import Thresholds, resolve_thresholds
 from simscreen.screening.rare_events import with_rare_events
+from simscreen.screening.records import TotalDetails
 from simscreen.screening.scaling import problem_in_units, restore_units, safe_units, simulator_in_units
 from simscreen.screening.suitability import choose_method, feature_of_runs
 from simscreen.simulation.seam import BudgetExhausted, Simulator
@@ -147,6 +148,9 @@ def _undecided_warning(findings: Findings, max_runs: int | None, out_of_budget: 
         return
     if out_of_budget:
         advice = "when the study's `budget` ran out. Raise it and run again; stored runs are not repeated"
+    elif isinstance(findings.details, TotalDetails) and findings.details.given_up:
+        names = listing(findings.details.given_up)
+        advice = f"because {names} nearly always failed. Narrow the ranges to where the model works, or leave it out"
     elif max_runs:
         advice = f"at max_runs = {max_runs:,}. Raise it and run again; stored runs are not repeated"
     else:

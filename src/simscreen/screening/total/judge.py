@@ -126,6 +126,7 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     # Four readings of a bend or an interaction can decide it, but may miss its size tenfold.
     bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~crowded
     wanted = np.maximum(wanted, np.where(bent & (noise <= _LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
+    wanted[:, spread.given_up] = 0
     return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, table, slopes)
 
 

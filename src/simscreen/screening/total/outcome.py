@@ -38,6 +38,7 @@ def findings_of(procedure: Procedure, sizes: Sizes, responses: list[str]) -> Fin
         noise=dict(zip(responses, (np.sqrt(spread.noise) * experiment.scale).tolist(), strict=True)),
         relaxed=_named(responses, procedure.relaxed),
         at_corners=bool(procedure.lines and procedure.lines.at_corners),
+        given_up=_named(responses, spread.given_up),
     )
     return Findings(
         status=by_factor(procedure.status, Status.UNDECIDED).astype(np.int8),

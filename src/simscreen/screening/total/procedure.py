@@ -83,7 +83,8 @@ class Procedure:
 
     @property
     def _noise_ratio(self) -> np.ndarray:
-        return noise_ratio(self.goal, self.experiment, self.sample.spread)
+        spread = self.sample.spread
+        return np.where(spread.given_up, 0, noise_ratio(self.goal, self.experiment, spread))
 
     @property
     def _may_use_corners(self) -> bool:
@@ -128,7 +129,7 @@ class Procedure:
             regression.grow(rows)
             lines = regression.fit()
             self._record_lines(lines)
-            undecided = (lines.status == Status.UNDECIDED).any(axis=0)
+            undecided = (lines.status == Status.UNDECIDED).any(axis=0) & ~self.sample.spread.given_up
             only_noise_left = lines.unexplained < 2 * self.sample.spread.effective_noise
             worth_more = undecided & ((self._noise_ratio > 1) | only_noise_left)
             noise = self._noise_ratio.max()

@@ -156,7 +156,7 @@ class Readings:
         weighted = np.array([*(reading.weight is not None for reading in self.all), False])
         unit_noise, noise_degrees = _unit_noise(noise, seeds, number, spread)
         return Table(
-            square=square[number],
+            square=np.where(spread.given_up, np.nan, square)[number],
             noise=unit_noise / seeds[number][..., None],
             reading=number,
             alone=alone[number],

@@ -118,6 +118,7 @@ class Rounds:
         heavy = ((coarse(spread.kurtosis) > HEAVY_KURTOSIS) | (coarse(spread.farthest) > _FAR_OUT)) & (
             spread.noise < _MOST_NOISE * spread.variance
         )
+        heavy &= ~spread.given_up
         return np.asarray(heavy | self.focus.responses if self.focus else heavy)
 
     def update_focus(self) -> bool:

@@ -16,12 +16,15 @@ _PART_OF_RUNS = 0.17  # that a long search may spend on more than the usual poin
 # The relative standard error to aim at. A long search can afford more points.
 _VARIANCE_ERROR, _FINE_VARIANCE_ERROR = 0.3, 0.17
 _LONG_SEARCH = 180  # runs
+_MOSTLY_FAILING, _TO_GIVE_UP = 0.1, 12  # of the points; and the points to add while no more have a value
 _NEAR = 0.08, 1.0  # of V1: the estimates whose decision another variance could change
 
 
 def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: np.ndarray, runs: int) -> int:
     """More points sharpen thresholds that are shares of the variance, and give a focus its extreme starts."""
     have = len(sample)
+    if _nearly_always_fails(sample):
+        return max(_TO_GIVE_UP, have // 2)
     for_shares = goal.as_share & _variance_matters(standing)
     least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
     error = np.minimum(sample.spread.relative_error, 10)[for_shares | heavy_tailed].max(initial=0)
@@ -31,6 +34,12 @@ def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: 
     most = min(max(usual_most, _PART_OF_RUNS * runs), _MOST)
     wanted = int(min(needed, most, 2 * have + 4)) - have
     return max(wanted, 0) if have < least or wanted > have / 5 else 0
+
+
+def _nearly_always_fails(sample: Sample) -> bool:
+    """Then single points are the cheapest way to learn whether to give a response up."""
+    spread = sample.spread
+    return bool(((spread.points <= _MOSTLY_FAILING * len(sample)) & ~spread.given_up).any())
 
 
 def _has_close_call(standing: Standing) -> bool:

@@ -148,7 +148,7 @@ class Search:
             noise = mean_of_known(self.standing.table.unit_noise, self.standing.wanted > 0)
             # One wild run at the start of a round inflates the noise of all its readings.
             noise = np.where(spread.noise > 0, np.minimum(noise, _MOST_NOISE * spread.noise), noise)
-        ratio = float(coarse((noise / aim).max()))
+        ratio = float(coarse((noise / aim)[~spread.given_up].max(initial=0)))
         if ratio < _NEGLIGIBLE_NOISE and not self._sample.has_ties.any():
             return 2 if round_index % 4 == 1 else 1
         return int(np.clip(np.round(ratio / _BEST_NOISE), 2, MOST_SEEDS))

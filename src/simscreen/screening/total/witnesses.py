@@ -90,7 +90,7 @@ def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | flo
     large = reading.square > np.maximum(
         np.minimum(size, faintest) * standing.aim[reading.units].min(axis=0), above_noise * noise
     )
-    is_open = (standing.status[reading.units] == Status.UNDECIDED).any(axis=0)
+    is_open = ((standing.status[reading.units] == Status.UNDECIDED) & (standing.wanted[reading.units] > 0)).any(axis=0)
     return bool((large & is_open & segment.traceable).any())
 
 
