@@ -13,7 +13,7 @@ from simscreen.screening.total.sample import Spread
 from simscreen.screening.total.space import BACKGROUND
 from simscreen.wording import listing
 
-_TINY_REGION = 0.85  # of the sum of squares, in a twentieth of the points
+_SMALL_REGION, _TINY_REGION = 0.6, 0.85  # of the sum of squares, in a twentieth of the points
 _POINTS_FOR_TAILS = 40
 
 
@@ -93,7 +93,15 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             "quarter of the noise variance. Longer runs would show smaller effects."
         )
     standing = procedure.search.standing if procedure.search else None
-    if standing and (names := _named(responses, standing.crowded & ~_in_tiny_region(spread))):
+    crowded = standing.crowded if standing else np.zeros(len(responses), dtype=bool)
+    warned = _in_region(spread, _TINY_REGION) | _peak_may_hide(procedure)
+    if names := _named(responses, _in_region(spread, _SMALL_REGION) & ~crowded & ~warned):
+        yield (
+            f"The variance of {listing(names)} sits in a small region: a twentieth of the random points hold over 60% "
+            "of it. The shares are rough, and a higher peak may have been missed. The logarithm may be easier to "
+            "screen."
+        )
+    if names := _named(responses, crowded & ~warned):
         yield (
             f"Many factors act on {listing(names)}, and a few extreme runs hold much of the variance. So the shares "
             "are rough, alpha and power are not assured, and factors near delta0 were rather kept than dropped. "
@@ -101,8 +109,15 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
         )
 
 
-def _in_tiny_region(spread: Spread) -> np.ndarray:
-    concentrated = (spread.concentration > _TINY_REGION) & (spread.points >= _POINTS_FOR_TAILS)
+def _peak_may_hide(procedure: Procedure) -> np.ndarray:
+    """The heavy-tailed responses for which every factor was dropped."""
+    nothing_kept = (procedure.status == Status.UNIMPORTANT).all(axis=0) & procedure.sample.covers_all_factors
+    heavy_tailed = procedure.search.rounds.heavy_tailed if procedure.search else False
+    return np.asarray(nothing_kept & heavy_tailed)
+
+
+def _in_region(spread: Spread, concentration: float) -> np.ndarray:
+    concentrated = (spread.concentration > concentration) & (spread.points >= _POINTS_FOR_TAILS)
     return np.asarray(concentrated & (spread.variance > spread.noise))
 
 
@@ -111,7 +126,12 @@ def _doubts(procedure: Procedure, responses: list[str]) -> Iterator[str]:
     experiment = procedure.experiment
     spread = procedure.sample.spread
     goal = procedure.goal
-    if names := _named(responses, _in_tiny_region(spread)):
+    if names := _named(responses, _peak_may_hide(procedure) & ~_in_region(spread, _TINY_REGION)):
+        yield (
+            f"No factor was kept for {listing(names)}, but a few extreme runs hold much of its variance. A higher peak "
+            "in a small region may have been missed. Screen its logarithm, or narrow the ranges."
+        )
+    if names := _named(responses, _in_region(spread, _TINY_REGION)):
         yield (
             f"The variance of {listing(names)} sits in a tiny region: a twentieth of the random points hold over 85% "
             "of it. The shares are rough, and alpha and power may not hold. Screen its logarithm, or narrow the ranges."

@@ -7,6 +7,7 @@ from scipy.special import fdtr
 
 from simscreen.screening.total.arrays import count_known, mean_of_known
 from simscreen.screening.total.experiment import Experiment, Probe
+from simscreen.screening.total.space import BACKGROUND
 
 HEAVY_KURTOSIS = 5.0  # a normal response has 3
 _CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
@@ -102,6 +103,11 @@ class Sample:
     @property
     def points(self) -> list[Point]:
         return list(self._points.values())
+
+    @property
+    def covers_all_factors(self) -> bool:
+        """Whether every factor that varies in it is being judged."""
+        return bool((self._experiment.space.unit_of_factor != BACKGROUND).all())
 
     def start_of(self, pair: int) -> Point | None:
         return self._points.get((pair, 0))

@@ -27,6 +27,8 @@ def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: 
         return max(_TO_GIVE_UP, have // 2)
     for_shares = goal.as_share & _variance_matters(standing)
     least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
+    if _nothing_matters(sample, standing):
+        least = LEAST_FOR_FOCUS
     error = np.minimum(sample.spread.relative_error, 10)[for_shares | heavy_tailed].max(initial=0)
     aim = _FINE_VARIANCE_ERROR if runs >= _LONG_SEARCH and _has_close_call(standing) else _VARIANCE_ERROR
     needed = max(have * (float(coarse(error)) / aim) ** 2, least)
@@ -40,6 +42,12 @@ def _nearly_always_fails(sample: Sample) -> bool:
     """Then single points are the cheapest way to learn whether to give a response up."""
     spread = sample.spread
     return bool(((spread.points <= _MOSTLY_FAILING * len(sample)) & ~spread.given_up).any())
+
+
+def _nothing_matters(sample: Sample, standing: Standing) -> bool:
+    """Ten points of a skewed response may all miss its peak, so look further before dropping every factor."""
+    varies = (sample.spread.variance > sample.spread.noise).any()
+    return bool(varies and sample.covers_all_factors and (standing.status == Status.UNIMPORTANT).all())
 
 
 def _has_close_call(standing: Standing) -> bool:
