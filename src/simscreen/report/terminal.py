@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Iterable
 
+import numpy as np
 from ruamel.yaml import YAML
 
 from simscreen.metamodel.results import Postscreen
@@ -12,10 +13,12 @@ from simscreen.report.failures import failure_text
 from simscreen.report.holding import holdings
 from simscreen.report.trust import trust_in
 from simscreen.screening.answer import Answer
+from simscreen.screening.findings import Status
 from simscreen.validation.results import ConfigChange, Normality, Validation
 from simscreen.wording import counted, listing
 
 _NAMES_SHOWN = 20
+_UNDECIDED_SHOWN = 5
 
 
 def summary_lines(
@@ -33,6 +36,8 @@ def summary_lines(
         lines += [f"  {text}" for text in (holding.remedy, holding.change) if text]
     repaired = validation.repaired if validation else []
     lines.append(_important_line(answer, repaired) if answer else normality_line(normality))
+    if answer and (leading := _leading_undecided(answer)):
+        lines.append(f"Largest so far of the {len(answer.undecided):,} undecided: {listing(leading)}")
     if answer and answer.by_group:
         lines.append(_groups_line(answer))
     if failing := failure_text(answer):
@@ -87,6 +92,17 @@ def _important_line(answer: Answer, repaired: list[str]) -> str:
     count = f"{len(names):,} of {counted(len(answer.factors), 'factor')}"
     line = f"Important: {count} ({answer.method}, {counted(answer.runs, 'run')})"
     return f"{line}: {listing(names, _NAMES_SHOWN)}" if names else line
+
+
+def _leading_undecided(answer: Answer) -> list[str]:
+    """Those whose interval stays well above zero, the largest estimate beside its delta1 first."""
+    findings = answer.findings
+    least = np.fmax(np.fmax(findings.ci_low, -findings.ci_high), findings.influence_low)
+    is_clear = (least > answer.delta0 / 2) & (findings.magnitude > answer.delta0)
+    sizes = np.where(is_clear, findings.magnitude / answer.delta1, 0).max(axis=1)
+    undecided = answer.having(Status.UNDECIDED)
+    leading = undecided[np.argsort(-sizes[undecided], kind="stable")][:_UNDECIDED_SHOWN]
+    return [answer.factors.names[position] for position in leading if sizes[position] > 0]
 
 
 def _groups_line(answer: Answer) -> str:

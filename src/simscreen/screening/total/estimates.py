@@ -7,6 +7,7 @@ from scipy.special import gammaincinv, ndtri, stdtrit
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import count_known, mean_of_known
+from simscreen.screening.total.cut_short import largest_total, slopes_so_far
 from simscreen.screening.total.limits import limits_of
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
@@ -75,6 +76,8 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
         checked = (procedure.status != Status.UNDECIDED).all()
         total = Interval(along_line.value, along_line.low, along_line.high + (aim if checked else np.inf))
         straight = np.full(slope.shape, checked)
+    if experiment.exhausted:
+        total = _so_far(procedure, total, along_line, tail)
     bound_if_dropped = np.fmax(np.fmin(total.high, aim), total.value)
     high = np.where(procedure.status == Status.UNIMPORTANT, bound_if_dropped, total.high)
     total = Interval(
@@ -84,6 +87,7 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
     steepest = np.sqrt(total.high / variance)  # no slope exceeds the influence
     unsigned = Interval(np.where(steepest == 0, 0.0, np.nan), -steepest, steepest)
     effect = Interval(slope, slope - margin, slope + margin).where(np.isfinite(margin), unsigned)
+    effect = unsigned.where((procedure.status == Status.UNDECIDED) & (margin > steepest), effect)
     has_line = straight & (procedure.status == Status.IMPORTANT) & np.isfinite(margin)
     whole, error = variance_of_mean(
         procedure, np.where(has_line, slope, 0), np.where(has_line, margin / -ndtri(tail), 0)
@@ -93,6 +97,27 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
         total, share = _refined(procedure, total, share, straight)
     influence = Interval(*(np.sqrt(part / variance) for part in (total.value, total.low, total.high)))
     return Sizes(effect.times(experiment.scale), influence.times(experiment.scale), share, straight)
+
+
+def _so_far(procedure: Procedure, total: Interval, along_line: Interval, tail: float) -> Interval:
+    """After the budget has ended. A unit with no estimate takes its slope's if that is clear, or else its readings'."""
+    undecided = procedure.status == Status.UNDECIDED
+    by_slope = undecided & np.isnan(total.value) & (along_line.low > 0)
+    value = np.where(by_slope, along_line.value, total.value)
+    low = np.where(by_slope, along_line.low, total.low)
+    if procedure.search and procedure.search.standing:
+        table = procedure.search.standing.table
+        alone = np.where(table.alone[..., None], table.square, np.nan)
+        noise = mean_of_known(np.where(np.isnan(alone), np.nan, table.noise))
+        # A split finds a unit where it is large, so for the lower bound its readings in sets count as zero.
+        readings = np.maximum(count_known(table.square), 1)
+        least = _gamma_interval(np.nansum(alone, axis=0) / readings - noise, noise, _SHAPE * readings, tail).low
+        low = np.where(undecided, np.fmax(low, least), low)
+        spread = procedure.sample.spread
+        by_readings = undecided & np.isnan(value) & (least > 0)
+        value = np.where(by_readings, np.minimum(mean_of_known(alone) - noise, spread.variance + spread.noise), value)
+    high = np.fmax(np.fmin(total.high, largest_total(procedure, tail)), value)
+    return Interval(value, np.fmin(low, np.fmin(value, high)), high)
 
 
 def _refined(procedure: Procedure, total: Interval, share: Interval, straight: np.ndarray) -> tuple[Interval, Interval]:
@@ -123,6 +148,11 @@ def _best_slope(procedure: Procedure, tail: float) -> tuple[np.ndarray, np.ndarr
         of_pairs = slopes.margin(tail)
         slope = np.where(of_pairs < margin, slopes.slope, slope)
         margin = np.minimum(of_pairs, margin)
+    if procedure.experiment.exhausted:
+        of_all_runs, its_margin = slopes_so_far(procedure, tail)
+        better = (procedure.status == Status.UNDECIDED) & (its_margin < margin)
+        slope = np.where(better, of_all_runs, slope)
+        margin = np.where(better, its_margin, margin)
     return slope, margin
 
 

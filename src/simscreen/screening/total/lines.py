@@ -113,19 +113,36 @@ class InnerRegression:
         finished = ~np.isnan(self._outputs[:, response])
         if finished.sum() < _LEAST_ROWS:
             return None
-        design = self._design[finished] - self._design[finished].mean(axis=0)
-        spread = np.maximum(design.std(axis=0), 1e-6)
-        design /= spread
-        outputs = self._outputs[finished, response] - self._outputs[finished, response].mean()
-        regression = SparseRegression(design, outputs, float(self._experiment.rounding[response]), _NO_TERMS)
-        terms = self._terms[response] = regression.select(self._terms[response])
-        estimates = regression.estimates(terms)
-        squares = (outputs - design[:, terms] @ estimates.effect[terms]) ** 2
-        # White's allowance for residuals that are larger towards the ends of a factor's range.
-        unequal = (squares / max(squares.sum(), 1e-300)).astype(np.float32) @ design**2
-        error = estimates.error * np.sqrt(np.maximum(unequal, 1)) / spread
-        degrees = estimates.degrees - 1
-        return Estimates(estimates.effect / spread, error, degrees), float(squares.sum() / degrees)
+        rounding = float(self._experiment.rounding[response])
+        fit = fit_line(self._design[finished], self._outputs[finished, response], rounding, self._terms[response])
+        self._terms[response] = fit.terms
+        return fit.estimates, fit.unexplained
+
+
+@dataclass(frozen=True)
+class LineFit:
+    """Every column's slope, the variance about the fit, and the columns that are in it."""
+
+    estimates: Estimates
+    unexplained: float
+    terms: np.ndarray
+
+
+def fit_line(design: np.ndarray, outputs: np.ndarray, rounding: float, start: np.ndarray = _NO_TERMS) -> LineFit:
+    """Sparse regression with an intercept. The search for its terms begins at those in `start`."""
+    design = design - design.mean(axis=0)
+    spread = np.maximum(design.std(axis=0), 1e-6)
+    design /= spread
+    outputs = outputs - outputs.mean()
+    regression = SparseRegression(design, outputs, rounding, _NO_TERMS)
+    terms = regression.select(start)
+    estimates = regression.estimates(terms)
+    squares = (outputs - design[:, terms] @ estimates.effect[terms]) ** 2
+    # White's allowance for residuals that are larger towards the ends of a factor's range.
+    unequal = (squares / max(squares.sum(), 1e-300)).astype(np.float32) @ design**2
+    error = estimates.error * np.sqrt(np.maximum(unequal, 1)) / spread
+    degrees = estimates.degrees - 1
+    return LineFit(Estimates(estimates.effect / spread, error, degrees), float(squares.sum() / degrees), terms)
 
 
 def _classify(estimates: Estimates, delta0: np.ndarray, delta1: np.ndarray, goal: Goal) -> np.ndarray:
