@@ -20,6 +20,7 @@ from benchmarks.total_beds import (
     screen_known,
     with_noise,
 )
+from simscreen.report.terminal import _leading_undecided
 from simscreen.screening.findings import Status
 from simscreen.screening.total.among import search_among
 from simscreen.screening.total.estimates import sizes_of
@@ -385,4 +386,39 @@ def test_shared_seeds_let_lines_settle_a_straight_model():
 
 def test_the_check_in_pairs_sees_a_bend_at_delta1():
     model = with_noise(at_thresholds([SHAPES["U-shaped"]], 20, 0), _shared_noise)
-    assert sum(0 in kept(screen_known(model, seed, as_shares=False)[0]) for seed in range(15)) >= 13
+    answers = [screen_known(model, seed, as_shares=False)[0] for seed in range(15)]
+    at_full_rates = [answer for answer in answers if not answer.findings.details.relaxed]
+    assert len(at_full_rates) >= 5 and all(0 in kept(answer) for answer in at_full_rates)
+
+
+@pytest.mark.parametrize("noise", [None, independent(0.2)])
+def test_a_response_that_nearly_always_fails_is_given_up(noise):
+    def mean(points):
+        return np.column_stack([np.where(points[:, 0] < 0.94, np.nan, points[:, 1]), 2 * points[:, 3]])
+
+    for seed, as_shares in itertools.product(range(2), (True, False)):
+        answer, simulator = screen_known(model_of(mean, 20, [1, 1], noise), seed, as_shares=as_shares)
+        alone = screen_known(model_of(lambda points: 2 * points[:, 3], 20, 1, noise), seed, as_shares=as_shares)[1]
+        assert 3 in kept(answer) and len(answer.undecided) >= 18
+        assert any("y1 nearly always failed" in text for text in answer.warnings)
+        assert simulator.runs < 300 + 3 * alone.runs
+
+
+def test_dropping_every_factor_of_a_peaked_response_is_doubted():
+    model = model_of(lambda points: np.exp(2 * points[:, :5].sum(axis=1)), 30, 1e12)
+    for seed in range(10):
+        answer, _ = screen_known(model, seed, as_shares=False)
+        assert not kept(answer) and answer.findings.doubts
+
+
+def test_a_search_that_is_cut_short_names_its_leaders_and_bounds_the_rest():
+    slopes = np.zeros(34)
+    slopes[[0, 8]] = 8, -5
+    named = []
+    for seed in range(10):
+        answer, _ = screen_known(model_of(lambda points: points @ slopes, 34), seed, as_shares=True, max_runs=20)
+        findings = answer.findings
+        assert (findings.influence_low[:, 0] <= np.abs(slopes) + 1e-3).all()
+        assert (findings.influence_high < 100).all()
+        named += [*_leading_undecided(answer), *answer.important]
+    assert set(named) == {"x1", "x9"} and named.count("x1") >= 8

@@ -12,7 +12,8 @@ from simscreen.screening.total.space import BACKGROUND
 HEAVY_KURTOSIS = 5.0  # a normal response has 3
 _CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
 _BY_CHANCE = 0.003  # and if independent noise would look so with less than this probability
-_FINISHING_SHARE, _FINISHING_MARGIN = 1 / 8, 4  # of the points, and in points: as for stopping a whole study
+FINISHING_SHARE = 1 / 8  # of the points, as for stopping a whole study
+_LEAST_TO_GIVE_UP = 8  # points
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Spread:
     points
         The points at which the response has a value.
     given_up
-        Whether it fails at nearly all points, so that no affordable search could decide it.
+        Whether it fails at nearly all points, so that no affordable search could decide it. More points may
+        undo that.
     variance, relative_error
         Var(m), the variance of the mean response over the box, and its standard error over itself.
     from_pairs
@@ -179,7 +181,7 @@ class Sample:
         far_squares = np.nan_to_num(experiment.per_response((self._extremes - mean_of_known(single.means)) ** 2))
         return Spread(
             points=count,
-            given_up=count + _FINISHING_MARGIN <= _FINISHING_SHARE * len(self),
+            given_up=(count <= FINISHING_SHARE * len(self)) & (len(self) >= _LEAST_TO_GIVE_UP),
             variance=np.where(varies, variance, 0.0),
             relative_error=np.where(varies, error / np.where(varies, variance, 1), np.inf),
             from_pairs=from_pairs,

@@ -6,7 +6,7 @@ from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.limits import Goal
-from simscreen.screening.total.sample import Sample
+from simscreen.screening.total.sample import FINISHING_SHARE, Sample
 
 LEAST_FOR_FOCUS = 50
 _LEAST, _LEAST_FOR_SHARES = 10, 16
@@ -16,15 +16,15 @@ _PART_OF_RUNS = 0.17  # that a long search may spend on more than the usual poin
 # The relative standard error to aim at. A long search can afford more points.
 _VARIANCE_ERROR, _FINE_VARIANCE_ERROR = 0.3, 0.17
 _LONG_SEARCH = 180  # runs
-_MOSTLY_FAILING, _TO_GIVE_UP = 0.1, 12  # of the points; and the points to add while no more have a value
+_FINISHING_MARGIN = 4  # points
 _NEAR = 0.08, 1.0  # of V1: the estimates whose decision another variance could change
 
 
 def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: np.ndarray, runs: int) -> int:
     """More points sharpen thresholds that are shares of the variance, and give a focus its extreme starts."""
     have = len(sample)
-    if _nearly_always_fails(sample):
-        return max(_TO_GIVE_UP, have // 2)
+    if _given_up_by_chance(sample):
+        return max(_LEAST, have // 2)
     for_shares = goal.as_share & _variance_matters(standing)
     least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
     if _nothing_matters(sample, standing):
@@ -38,10 +38,11 @@ def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: 
     return max(wanted, 0) if have < least or wanted > have / 5 else 0
 
 
-def _nearly_always_fails(sample: Sample) -> bool:
-    """Then single points are the cheapest way to learn whether to give a response up."""
+def _given_up_by_chance(sample: Sample) -> bool:
+    """Whether a response may only have had bad luck. Single points are the cheapest way to tell."""
     spread = sample.spread
-    return bool(((spread.points <= _MOSTLY_FAILING * len(sample)) & ~spread.given_up).any())
+    is_close = spread.points + _FINISHING_MARGIN > FINISHING_SHARE * len(sample)
+    return bool((spread.given_up & is_close).any()) and len(sample) < _MOST
 
 
 def _nothing_matters(sample: Sample, standing: Standing) -> bool:
