@@ -35,6 +35,7 @@ _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave g
 _LOW_NOISE = 0.1  # of V1
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _USUAL_KURTOSIS = 3.5
+_HIDDEN_KURTOSIS = 5.0  # assumed where shared noise swamps the outputs, and so hides their tails
 _FOCUSED_TAIL = 4.0
 # Where many units are large and a few extreme points hold the variance, those points cannot show every unit at its
 # largest. No affordable test then holds both error rates, and this one leans towards keeping.
@@ -93,7 +94,8 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     high = limits.aim(known.relaxed)
     low = np.maximum(limits.low, WIDEST_RATIO * high)
     # Where a few points hold the variance of the response, they hold that of its differences too.
-    plain_tail = TAIL * np.maximum(spread.kurtosis / _USUAL_KURTOSIS, 1)
+    kurtosis = np.maximum(spread.kurtosis, _HIDDEN_KURTOSIS * spread.from_pairs)
+    plain_tail = TAIL * np.maximum(kurtosis / _USUAL_KURTOSIS, 1)
     focused_tail = np.where(crowded & (len(crowded) == 1), _CROWDED_TAIL, _FOCUSED_TAIL)  # a shared focus helps less
     tail = np.where(table.weighted[..., None], focused_tail, plain_tail)
 

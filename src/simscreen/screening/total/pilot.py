@@ -6,7 +6,7 @@ from scipy.special import chdtr
 from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal, noise_ratio
-from simscreen.screening.total.sample import Point, Sample
+from simscreen.screening.total.sample import CANCELLED, Point, Sample
 
 _PAIRS_A_BATCH = 4
 _USUAL_MOST_POINTS, _MOST_POINTS = 24, 128
@@ -32,7 +32,7 @@ class Pilot:
         self._grow()
         while not self._experiment.exhausted:
             unsure = self._unsure(_USUAL_MOST_POINTS) and not (corners_follow and self._looks_heavy())
-            if not (unsure or self._awaits_events()):
+            if not (unsure or self._may_cancel() or self._awaits_events()):
                 return
             self._grow()
 
@@ -52,6 +52,12 @@ class Pilot:
         spread = self._sample.spread
         independent = coarse(spread.paired_noise) > coarse(_UNCANCELLED * spread.noise)
         return bool(((self._ratio(None)[0] > 1) & independent).all())
+
+    def _may_cancel(self) -> bool:
+        """Whether shared seeds seem to remove heavy noise, on too few pairs to be sure."""
+        spread = self._sample.spread
+        seems_so = (coarse(spread.paired_noise) < coarse(CANCELLED * spread.noise)) & ~spread.seeds_cancel_noise
+        return len(self.points) < _USUAL_MOST_POINTS and bool((seems_so & (self._ratio(None)[0] > 1)).any())
 
     def _ratio(self, unexplained: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The noise variance over delta1 squared, and its degrees of freedom."""

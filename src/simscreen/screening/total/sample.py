@@ -10,7 +10,7 @@ from simscreen.screening.total.experiment import Experiment, Probe
 from simscreen.screening.total.space import BACKGROUND
 
 HEAVY_KURTOSIS = 5.0  # a normal response has 3
-_CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
+CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
 _BY_CHANCE = 0.003  # and if independent noise would look so with less than this probability
 FINISHING_SHARE = 1 / 8  # of the points, as for stopping a whole study
 _LEAST_TO_GIVE_UP = 8  # points
@@ -226,7 +226,7 @@ def _seeds_cancel(single: _Moments, paired: _Moments) -> np.ndarray:
     in_sums = np.maximum(2 * single.noise - paired.noise, 1e-300)
     degrees = np.maximum(paired.degrees, 1)
     clear = fdtr(degrees, degrees, np.minimum(paired.noise, in_sums) / in_sums) < _BY_CHANCE
-    return np.asarray((paired.noise <= _CANCELLED * single.noise) & clear)
+    return np.asarray((paired.noise <= CANCELLED * single.noise) & clear)
 
 
 def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

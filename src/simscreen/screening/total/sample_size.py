@@ -47,7 +47,7 @@ def _given_up_by_chance(sample: Sample) -> bool:
 
 def _nothing_matters(sample: Sample, standing: Standing) -> bool:
     """Ten points of a skewed response may all miss its peak, so look further before dropping every factor."""
-    varies = (sample.spread.variance > sample.spread.noise).any()
+    varies = ((sample.spread.variance > sample.spread.noise) & ~sample.has_ties).any()
     return bool(varies and sample.covers_all_factors and (standing.status == Status.UNIMPORTANT).all())
 
 
