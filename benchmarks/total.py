@@ -24,6 +24,7 @@ from benchmarks.total_beds import (
     SHARE1,
     Function,
     KnownModel,
+    Noise,
     at_thresholds,
     from_folder,
     hidden,
@@ -84,7 +85,7 @@ def error_rates(jobs: int) -> None:
         publish(PAGE, "error-rates", table(["", *CONDITIONS], zip(labels, *columns, strict=True)))
 
 
-def _one_shape(name: str, times: float, noise: float, seed: int) -> tuple[bool, bool, int]:
+def _one_shape(name: str, times: float, noise: Noise | None, seed: int) -> tuple[bool, bool, int]:
     """One factor at `times` delta1 and one at delta0, with partners that do nothing else."""
     shape = (SHAPES | NARROW)[name]
     first, second = np.random.default_rng([seed, 9]).random(2)
@@ -93,22 +94,38 @@ def _one_shape(name: str, times: float, noise: float, seed: int) -> tuple[bool, 
         large = times * np.sqrt(SHARE1) * shape(points[:, 0], points[:, 2:4], first)
         return np.asarray(large + np.sqrt(SHARE0) * shape(points[:, 1], points[:, 4:6], second))
 
-    model = KnownModel(mean, np.zeros((30, 1)), np.ones(1), independent(noise * DELTA1) if noise else None)
+    model = KnownModel(mean, np.zeros((30, 1)), np.ones(1), noise)
     answer = screen_known(model, seed, as_shares=False)[0]
     found, wrong = answer.findings.factor_status[:2] == Status.IMPORTANT
     return found, wrong, answer.runs
 
 
+def _heavy(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
+    return np.asarray(1.5 * DELTA1 * of_run)
+
+
 def single_effects(jobs: int) -> None:
     rows = []
     for name in SHAPES | NARROW:
-        found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, 0).mean(axis=0)
+        found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, None).mean(axis=0)
         row = [name, f"{found:.3f}, {wrong:.3f}", f"{runs:.0f}", "", ""]
         if name in ("U-shaped", "window of 20%", "interaction of two"):
-            found, _, runs = _trials(_one_shape, 60, jobs, name, 2, 1.5).mean(axis=0)
+            found, _, runs = _trials(_one_shape, 60, jobs, name, 2, _heavy).mean(axis=0)
             row[3:] = f"{found:.2f}", f"{runs:,.0f}"
         rows.append(row)
     publish(PAGE, "single-effects", table(["", "No noise", "Runs", "Heavy noise, twice delta1", "Runs"], rows))
+
+
+def _mostly_shared(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
+    return np.asarray(DELTA1 * (0.4 * of_run + 4 * of_seed))
+
+
+def shared_seeds(jobs: int) -> None:
+    rows = []
+    for name in ("straight", "U-shaped", "step", "window of 10%", "interaction of two", "interaction of three"):
+        found, wrong, runs = _trials(_one_shape, 200, jobs, name, 1, _mostly_shared).mean(axis=0)
+        rows.append([name, f"{found:.3f}, {wrong:.3f}", f"{runs:.0f}"])
+    publish(PAGE, "shared-seeds", table(["", "Kept at delta1, at delta0", "Runs"], rows))
 
 
 def _score(model: KnownModel, as_shares: bool, seed: int, **options: Any) -> list[float]:
@@ -219,7 +236,8 @@ def analysis_cost(jobs: int) -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (run_counts, analysis_cost, error_rates, noisy_lines, single_effects, real_models)
+    part.__name__: part
+    for part in (run_counts, analysis_cost, error_rates, noisy_lines, single_effects, shared_seeds, real_models)
 }
 
 if __name__ == "__main__":
