@@ -14,6 +14,7 @@ from simscreen.screening.findings import MEASURES, Action, Contradiction, Findin
 from simscreen.screening.groups import group_numbers, group_of
 from simscreen.screening.pilots.thresholds import Thresholds
 from simscreen.screening.registry import method_named
+from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.space import space_of
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Answer:
         Whether whole groups were judged. Each member then has its group's status and figures.
     out_of_budget
         Whether the study's budget ended before the search did.
+    ties_by_order
+        Whether factors whose figures differ only by rounding rank in their own order.
     """
 
     method: str
@@ -61,6 +64,7 @@ class Answer:
     suspected_codes: list[SuspectedCode] = field(default_factory=list)
     by_group: bool = False
     out_of_budget: bool = False
+    ties_by_order: bool = False
 
     @cached_property
     def delta0(self) -> np.ndarray:
@@ -134,7 +138,8 @@ class Answer:
         if len(important) and np.isfinite(self.findings.share[important]).any(axis=1).all():
             space = space_of(self.factors, important, by_group=self.by_group)
             relative *= np.sqrt(space.variance[space.unit_of_factor[important], None])
-        return important[np.argsort(-relative.max(axis=1), kind="stable")]
+        largest = relative.max(axis=1)
+        return important[np.argsort(-(coarse(largest) if self.ties_by_order else largest), kind="stable")]
 
     @property
     def modelled(self) -> np.ndarray:

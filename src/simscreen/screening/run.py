@@ -81,6 +81,7 @@ def run_screening(
         warnings=warnings,
         by_group=options.judges_groups,
         out_of_budget=out_of_budget,
+        ties_by_order=edition.breaks_ties_by_order,
     )
 
 

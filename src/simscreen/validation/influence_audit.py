@@ -15,6 +15,7 @@ import numpy as np
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import MEASURES, Findings, Status
 from simscreen.screening.total.among import search_among
+from simscreen.screening.total.arrays import coarse
 from simscreen.simulation.seam import Simulator, Stream
 from simscreen.validation.held import HeldRuns
 from simscreen.validation.results import AuditResult, Suspect
@@ -89,7 +90,7 @@ def _suspects(answer: Answer, found: Findings) -> list[Suspect]:
     """The largest first."""
     cells = np.argwhere(found.status == Status.IMPORTANT).tolist()
     suspects = [_suspect(answer, found, factor, response) for factor, response in cells]
-    return sorted(suspects, key=lambda suspect: -(suspect.influence or 0) / suspect.delta1)
+    return sorted(suspects, key=lambda suspect: -float(coarse((suspect.influence or 0) / suspect.delta1)))
 
 
 def _needs_search(answer: Answer, runs: HeldRuns) -> bool:

@@ -80,6 +80,8 @@ def write(answer: Answer, place: Place) -> None:
         summary["doubts"] = answer.findings.doubts
     if answer.out_of_budget:
         summary["out_of_budget"] = True
+    if answer.ties_by_order:
+        summary["ties_by_order"] = True
     if answer.actions:
         summary["actions"] = [asdict(action) | {"words": action.words} for action in answer.actions]
     if answer.failures:
@@ -120,6 +122,7 @@ def read(place: Place) -> Answer:
         failures=failures,
         suspected_codes=codes,
         out_of_budget=summary.get("out_of_budget", False),
+        ties_by_order=summary.get("ties_by_order", False),
         by_group=summary.get("by_group", False),
     )
 
