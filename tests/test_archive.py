@@ -1,12 +1,17 @@
 import hashlib
 import json
+import shutil
 import zipfile
+from unittest.mock import patch
 
+import numpy as np
 import pytest
-from helpers import FIXTURES, artifacts, cli, edit_config, run_stages, write_study
+from helpers import FIXTURES, artifacts, cli, edit_config, factor_frame, run_stages, write_study
 
 import simscreen
 from simscreen import SimscreenError
+from simscreen.metamodel.optimum import Objective
+from simscreen.study.comparison import Tolerance, differences, stage_differences
 from simscreen.study.reproduce import reproduce
 
 
@@ -98,3 +103,80 @@ def test_a_version_1_archive_opens_whole(tmp_path):
     as_stored = simscreen.load(tmp_path / "archived")
     assert as_stored.important == ["speed", "rule"]
     assert as_stored.predict({"speed": 1.5, "rule": "SPT"}).y[0] == pytest.approx(22.8, abs=0.5)
+
+
+def scale(record, key, factor):
+    record[key] = (np.array(record[key]) * factor).tolist()
+
+
+@pytest.fixture(scope="module")
+def wavy(tmp_path_factory):
+    """A deterministic study on a tiny scale, whose metamodel is Kriging on further points."""
+
+    def simulate(inputs, seed):
+        return 1e-12 * (4 * np.sin(4 * inputs["x1"]) + 3 * np.cos(3 * inputs["x2"]))
+
+    folder = tmp_path_factory.mktemp("wavy")
+    responses = {"y": {"delta0": 1e-16, "delta1": 5e-13, "goal": "minimize"}}
+    keys = {"deterministic": True, "folder": folder, "postscreen": {"min_q2": 0.99999, "extra_runs": 16}}
+    with patch("simscreen.report.page.render", return_value=("", {})):
+        result = simscreen.Study(simulate, factor_frame(3, sign=""), responses, **keys).run("archive")
+    assert (result.stages.postscreen.extra_runs, result.stages.postscreen.responses["y"].chosen) == (16, "kriging")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "found"),
+    [
+        ("metamodels.json", lambda file: scale(file["responses"]["y"]["parameters"], "length_scales", 1.0001), None),
+        ("metamodels.json", lambda file: scale(file["responses"]["y"]["parameters"], "y", 1.02), "predictions of y"),
+        ("summary.json", lambda file: scale(file["optimum"]["predicted"]["y"], "mean", 1.01), "predicted: y: mean"),
+        ("summary.json", lambda file: scale(file["optimum"]["inputs"], "x1", 1.01), "inputs: x1"),
+        ("summary.json", lambda file: scale(file["responses"]["y"]["sobol"]["x1"], "total", 1.02), "x1: total"),
+        ("summary.json", lambda file: file["responses"]["y"].update(chosen="quadratic"), "chosen"),
+    ],
+)
+def test_a_changed_result_is_caught_at_any_scale_and_a_kernels_last_digits_are_not(wavy, tmp_path, name, edit, found):
+    changed = shutil.copytree(wavy / "postscreen", tmp_path / "changed")
+    content = json.loads((changed / name).read_text())
+    edit(content)
+    (changed / name).write_text(json.dumps(content))
+    reported = list(stage_differences("postscreen", changed.joinpath, (wavy / "postscreen").joinpath, {"y": 5e-13}))
+    assert found in reported[0] if found else not reported
+
+
+def test_optimisers_that_end_elsewhere_still_find_the_stored_runs(wavy, tmp_path):
+    best_point = Objective.best_point
+    with (
+        patch.object(Objective, "best_point", lambda *arguments: best_point(*arguments) + 0.01),
+        patch("simscreen.metamodel.next_points._LEVELS", 5),
+        patch("simscreen.report.page.render", return_value=("", {})),
+    ):
+        assert reproduce(wavy / "archive.zip", tmp_path / "near").differences == []
+        with patch.object(Objective, "as_good_as", return_value=None):
+            assert "asks for 1 run" in reproduce(wavy / "archive.zip", tmp_path / "own").differences[0]
+
+
+@pytest.mark.parametrize(
+    ("now", "agrees"),
+    [
+        ("x7 gave 2.7685 in 3 of 10 runs, or 96%.", True),
+        ("x7 gave 2.7687 in 3 of 10 runs, or 97%.", False),
+        ("x8 gave 2.7684 in 3 of 10 runs, or 97%.", False),
+        ("x7 gave 2.7684 in 4 of 10 runs, or 97%.", False),
+    ],
+)
+def test_only_the_last_digit_of_a_rounded_figure_may_change_in_a_sentence(now, agrees):
+    before = {"warnings": ["x7 gave 2.7684 in 3 of 10 runs, or 97%."]}
+    assert any(differences(before, {"warnings": [now]}, "summary.json", Tolerance())) != agrees
+
+
+def test_a_mismatch_in_an_archive_of_release_1_names_the_cpu(tmp_path):
+    def lose_the_runs(members):
+        del members["archived/runs/screening.sqlite"]
+
+    outcome = reproduce(
+        rewritten(FIXTURES / "archive-v1.zip", tmp_path / "a.zip", lose_the_runs, True), tmp_path / "out"
+    )
+    assert "does not hold" in outcome.differences[0]
+    assert "kind of CPU" in outcome.likely_cause
