@@ -122,6 +122,18 @@ def test_limits_are_stated(tmp_path, text, message):
         ConfigText.from_files([written(tmp_path, text)])
 
 
+@pytest.mark.parametrize(
+    "line", [r'factors: "\ud800"', r'factors: "data\0.csv"', "seed: !!int x", "seed: !!bool x", "%YAML 1.9\n---\na: 1"]
+)
+def test_what_the_parser_lets_through_or_trips_over_is_an_error_of_ours(tmp_path, line):
+    with pytest.raises(SimscreenError, match=r"c\.yaml.*(is no character|not valid YAML)"):
+        ConfigText.from_files([written(tmp_path, line)])
+
+
+def test_a_pair_of_escapes_is_one_character(tmp_path):
+    assert ConfigText.from_files([written(tmp_path, r'{"factors": "\ud835\udefc"}')]).tree == {"factors": "\U0001d6fc"}
+
+
 def test_aliases_and_merges_work(tmp_path):
     text = "factors: f\nmodel: {manual: true}\nresponses:\n  a: &a {delta0: 1, delta1: 2}\n  b: {<<: *a, delta1: 3}"
     response = ConfigText.from_files([written(tmp_path, text)]).config().responses["b"]

@@ -58,6 +58,20 @@ def read_yaml(path: Path, places: dict[Keys, str]) -> dict[Any, Any]:
     if not isinstance(document, Mapping):
         raise SimscreenError(f"{path}: must hold `key: value` pairs; `simscreen init` writes an example.")
 
+    def scalar(node: Any, keys: Keys) -> str | Unquoted:
+        if isinstance(node, Unquoted):
+            return node
+        try:  # JSON writes a character beyond U+FFFF as two escapes
+            text = str(node).encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeError:
+            text = None
+        if text is None or "\0" in text:
+            raise SimscreenError(
+                f"{places.get(keys, path)}: {str(node)[:80]!r} has an escape that is no character. "
+                "Put text with backslashes in single quotes."
+            )
+        return text
+
     def convert(node: Any, keys: Keys) -> Any:
         if isinstance(node, Mapping):
             positions = getattr(node, "lc").data or {}  # noqa: B009
@@ -65,11 +79,11 @@ def read_yaml(path: Path, places: dict[Keys, str]) -> dict[Any, Any]:
             for key, value in node.items():
                 if position := positions.get(key):
                     places[*keys, str(key)] = f"{path}, line {position[0] + 1}"
-                content[key if isinstance(key, Unquoted) else str(key)] = convert(value, (*keys, str(key)))
+                content[scalar(key, keys)] = convert(value, (*keys, str(key)))
             return content
         if isinstance(node, list):
             return [convert(item, (*keys, str(index))) for index, item in enumerate(node)]
-        return node if node is None or isinstance(node, Unquoted) else str(node)
+        return node if node is None else scalar(node, keys)
 
     content: dict[Any, Any] = convert(document, ())
     return content
