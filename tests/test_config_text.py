@@ -7,6 +7,7 @@ import yaml
 from helpers import calls, factor_frame, write_study
 
 from simscreen import SimscreenError, Study
+from simscreen.artifacts import write_json
 from simscreen.config.config_file import ConfigText
 from simscreen.jobs.plan import Plan
 
@@ -86,6 +87,16 @@ def test_a_study_of_release_1_keeps_its_folder_and_runs_until_the_entry_is_edite
     config.write_text(config.read_text().replace("1.10", "1.100"))
     plan = Plan.from_files([config])
     assert (plan.config.name, plan.config.model.version) == ("7", "1.100")
+
+
+def test_a_reproduced_study_goes_on_with_the_reading_in_its_manifest(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = {"python": "model.py:simulate", "version": "1.1"}
+    config = write_study(tmp_path, model=model)
+    made = ConfigText.from_files([config]).config().model_dump(mode="json")
+    write_json(Path("results/s/manifest.json"), {"config": made})
+    config.write_text(config.read_text().replace('"1.1"', "1.10"))
+    assert Plan.from_files([config]).config.model.version == "1.1"
 
 
 def test_a_new_study_tells_version_1_10_from_1_1(tmp_path, monkeypatch):

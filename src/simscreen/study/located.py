@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from simscreen.artifacts import read_json
 from simscreen.config.config import Config
-from simscreen.config.config_file import ConfigText
+from simscreen.config.config_file import ConfigText, parse
 from simscreen.config.definition import Definition
 from simscreen.errors import SimscreenError
 from simscreen.models import file_hashes
@@ -99,6 +99,18 @@ class Located:
         return self.results
 
 
+def _was_reproduced_so(folder: Path, text: ConfigText, old_readings: Mapping[str, Any]) -> bool:
+    """A folder that `reproduce` made has no owner, but its manifest shows how the config was read."""
+    if ownership.read_owner(folder):
+        return False
+    try:
+        made = parse(Config, read_json(folder / MANIFEST)["config"], MANIFEST)
+        old = text.config(old_readings)
+    except (SimscreenError, KeyError):
+        return False
+    return (made.name, made.seed, made.model, made.responses) == (old.name, old.seed, old.model, old.responses)
+
+
 def _as_its_study_reads_it(text: ConfigText, results_of: Callable[[Config], Path]) -> tuple[Config, dict[str, Any]]:
     """Release 1 read `version: 1.10` as 1.1. A study that it began goes on so, until that entry is edited."""
     config = text.config()
@@ -109,7 +121,7 @@ def _as_its_study_reads_it(text: ConfigText, results_of: Callable[[Config], Path
     if not store_paths(folder / "runs"):
         with suppress(SimscreenError):
             folder = results_of(text.config(old_readings))
-    if not ownership.is_untouched_since_release_1(folder):
+    if not (ownership.is_untouched_since_release_1(folder) or _was_reproduced_so(folder, text, old_readings)):
         owner = ownership.read_owner(folder) or ownership.Owner()
         old_readings = {entry: value for entry, value in old_readings.items() if entry in owner.release_1}
     if folder == results_of(config):
