@@ -141,6 +141,15 @@ def test_what_the_parser_lets_through_or_trips_over_is_an_error_of_ours(tmp_path
         ConfigText.from_files([written(tmp_path, line)])
 
 
+@pytest.mark.parametrize(
+    "keys", [f"share0: {'9' * 400}", "pattern: '(a{99999999999})'", f"pattern: '{'(' * 2000}'"], ids=range(3)
+)
+def test_what_is_too_large_for_python_is_refused_with_its_place(tmp_path, keys):
+    path = written(tmp_path, f"factors: f\nmodel: {{command: sim}}\nresponses: {{y: {{{keys}}}}}")
+    with pytest.raises(SimscreenError, match=r"line 3: responses\.y\."):
+        ConfigText.from_files([path]).config()
+
+
 def test_a_pair_of_escapes_is_one_character(tmp_path):
     assert ConfigText.from_files([written(tmp_path, r'{"factors": "\ud835\udefc"}')]).tree == {"factors": "\U0001d6fc"}
 

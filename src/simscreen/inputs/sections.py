@@ -16,7 +16,7 @@ def _as_threshold(value: Any) -> Any:
         return value.strip()
     try:
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"must be a number or a percentage such as '5%', not {value!r}") from None
     if isinstance(value, bool) or not 0 <= number < float("inf"):
         raise ValueError(f"must be the size of an effect, zero or more and finite, not {value!r}")
@@ -135,7 +135,7 @@ class ResponseConfig(Section):
         try:
             if pattern is not None and re.compile(pattern).groups != 1:
                 raise ValueError(r"needs exactly one group in round brackets, as in 'gain = (\S+)'")
-        except re.error as error:
+        except (re.error, OverflowError, RecursionError) as error:
             raise ValueError(f"is not a regular expression: {error}") from None
         return pattern
 
