@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from simscreen.inputs.distribution_ranges import range_of, rounded_to, tidy
 from simscreen.inputs.distribution_text import SALIB_NUMBERS, parse_distribution, salib_distribution
 from simscreen.inputs.distributions import Distribution, truncated_quantiles
 from simscreen.inputs.factor_columns import SPELLINGS
@@ -24,8 +25,6 @@ from simscreen.inputs.labels import (
 from simscreen.inputs.numbers import Cell, NumberReader, is_missing, is_number
 from simscreen.wording import listing
 
-TAIL = 1e-4  # the probability that is cut from each open end of a distribution
-_LEAST_MASS = 1e-9  # between its bounds; below this, a quantile function has too few digits left
 _SKEWED = 0.05  # a median this near the low end of its range is better seen on a log scale
 _HEAVY_TAIL = 20  # a range that reaches this many interquartile ranges from the median
 _UNESCAPED_BAR = re.compile(r"(?<!\\)\|")
@@ -137,7 +136,7 @@ class RowReader:
     def _number(self, role: str, cell: Cell) -> float:
         try:
             if is_percentage(cell) and self._percentages_are_fractions():
-                return _tidy(self._numbers.read(without_percent_sign(cell)) / 100)
+                return tidy(self._numbers.read(without_percent_sign(cell)) / 100)
             return float(self._numbers.read(cell))
         except ValueError as error:
             raise ValueError(f"{role} {error}") from None
@@ -304,7 +303,7 @@ class RowReader:
             return Range(low, low)
         if low is not None and high is not None and low > high:
             raise ValueError("the bounds that truncate a distribution need low below high")
-        start, end = _range_of(distribution, low, high)
+        start, end = range_of(distribution, low, high)
         quartiles = truncated_quantiles(
             [distribution], np.array([start]), np.array([end]), np.array([[0.25], [0.5], [0.75]])
         )
@@ -324,45 +323,8 @@ class RowReader:
             median = math.floor(median + 0.5)
         is_skewed = start > 0 and median - start < _SKEWED * (end - start)
         log = is_skewed if self._cells.log is None else self._cells.log
-        median = min(max(_rounded_to(median, spread, digits=9), start), end)
+        median = min(max(rounded_to(median, spread, digits=9), start), end)
         return Range(start, end, log, nominal=median, distribution=distribution)
-
-
-def _range_of(distribution: Distribution, low: float | None, high: float | None) -> tuple[float, float]:
-    """The given bounds, as far as the distribution reaches. An open end is cut at a far quantile."""
-    first, last = (_tidy(float(end)) for end in distribution.call("support"))
-    start = first if low is None else max(low, first)
-    end = last if high is None else min(high, last)
-    below, up_to_end = distribution.call("cdf", [start, end]).tolist()
-    mass = up_to_end - below
-    if not mass > _LEAST_MASS:
-        raise ValueError(f"{distribution.text} has next to no probability between low and high")
-    if math.isfinite(first) and math.isfinite(last):
-        return start, end
-    # A finite end is cut too: the 0 of a lognormal is never drawn, and few models could take it.
-    far_low, far_high = distribution.call("ppf", [below + TAIL * mass, up_to_end - TAIL * mass]).tolist()
-    if not (math.isfinite(far_high - far_low) and far_low < far_high):
-        raise ValueError(f"{distribution.text} has no usable range. Give it bounds")
-    if low is None or low < first:
-        start = max(_rounded_within(far_low, far_high - far_low, digits=6), first)
-    if high is None or high > last:
-        end = min(_rounded_within(far_high, far_high - far_low, digits=6), last)
-    return start, end
-
-
-def _rounded_within(value: float, width: float, digits: int) -> float:
-    """To that many digits of the value or of the width, whichever is finer, so that machines agree on it."""
-    return _rounded_to(value, min(abs(value), width), digits)
-
-
-def _rounded_to(value: float, size: float, digits: int) -> float:
-    """To that many digits of `size`."""
-    return round(value, digits - 1 - math.floor(math.log10(size))) + 0.0 if size > 0 else float(value)
-
-
-def _tidy(value: float) -> float:
-    """0.1 + 0.2 is 0.3, not 0.30000000000000004."""
-    return float(f"{value:.15g}")
 
 
 def _is_open(cell: Cell) -> bool:
