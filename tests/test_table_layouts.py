@@ -94,6 +94,10 @@ def read(source, **options):
         ("name,nominal,range\nrate,100,±20%\nsize,5,+/- 1", ""),
         ("name,nominal,± (%)\nrate,100,20\nsize,5,20", ""),
         ('name,range\nrate,80–120\nsize,"[4, 6]"', ""),
+        ("No.,name,low,high\n1,rate,80,120\n2,size,4,6\nTotal,,84,126\n,,84,126", "totals: line 4 ('Total'), line 5"),
+        ("| name | low | high |\n|---|--:|---|\n| rate | 80 | 120 |\n| size | 4 | 6 |", ""),
+        ("Name,Low Actual,High Actual,Low Coded,High Coded\nrate,80,120,-1,1\nsize,4,6,-1,1", "guess"),
+        ("Factor,-1.0,+1.0\nrate,80,120\nsize,4,6", "guess"),
         ("name,rate,size\nlow,80,4\nhigh,120,6", ""),
         ("My study\n,rate,size\nmin,80,4\nmax,120,6\nunit,kg,m", ""),
         ("rate 80 120 # mA/cm^2\nsize 4 6# 2 or 3", ""),
@@ -146,6 +150,8 @@ def test_rows_that_only_look_stray(saved, text, expected):
         ("name,low,high\nrate,5,15%", "needs a `nominal`"),
         ("name,nominal,range\nrate,100,20", "range '20' is ambiguous"),
         ("code,label,min,max\na,b,0,1", "none is clearly name.*`columns"),
+        ("Factor,Levels,,high,-1,log,+1\na,1,values,4,5,6", "line 2, factor 'a'"),
+        ("Factor,1,2\nrate,80,120", "header of coded levels"),
         ("name,start,max\na,0,1", "no column for low.*`columns"),
         (PEST_CONTROL.replace("fixed", "tied").replace("++", "hk2 hk1\n++"), "line 9, factor 'hk2': is tied"),
         ("pcf version=2\n* parameter data external\npar.csv", "another file.*par.csv"),
@@ -269,6 +275,7 @@ def test_a_text_table_imports_no_library_for_workbooks(saved):
     [
         ('case,a,b\nbase,1,1\n#2 high demand,"0,5",2\nlow,0,0', [[1, 1], [0.5, 2], [0, 0]], ""),
         ("a,b\n1,1\n#2,2\na,b\n0,0\nSource: survey", [[1, 1], [0, 0]], "lines 3, 4, 6 were skipped"),
+        ("a,b\n[kg],-\n1,1", [[1, 1]], "lines 2 were skipped"),
         ("case,A (kg),b [m]\nx,1,2\ny,50%,1\nTotal,,3", [[1, 2], [0.5, 1]], "lines 4 were skipped"),
     ],
 )

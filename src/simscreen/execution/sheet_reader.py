@@ -9,7 +9,7 @@ from simscreen.execution.sheet_files import is_done
 from simscreen.execution.sheet_results import Answer, ResultReader
 from simscreen.inputs.factors import Value
 from simscreen.inputs.numbers import Cell, NumberReader, readings
-from simscreen.inputs.stray_rows import is_named_total, is_remark, repeats_header
+from simscreen.inputs.stray_rows import holds_units, is_named_total, is_remark, repeats_header
 from simscreen.inputs.tables import as_text, read_table
 from simscreen.runs.run_folder import unique_titles
 from simscreen.wording import listing
@@ -122,7 +122,7 @@ def _is_header(cells: Sequence[Cell]) -> bool:
 
 def _is_aside(cells: Sequence[Cell], name: str) -> bool:
     """A heading, a footnote or a row of totals. No result is lost with it: a run without one stays pending."""
-    return is_named_total(name) or is_remark(cells, [1])
+    return is_named_total(name) or holds_units(cells) or is_remark(cells, [1])
 
 
 def _shows(cell: Cell, value: Value) -> bool:

@@ -23,7 +23,7 @@ _PATTERNS_BY_ROLE = {
 }
 _LONGEST_TITLE = 5  # words
 _WORD_WITHIN_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])")  # as in parMin
-_CODED_LEVEL = re.compile(r"(level ?)?\(?(?P<level>[+-]?1|0|[+-])\)?( level)?")
+_CODED_LEVEL = re.compile(r"(level ?)?\(?(?P<level>[+-]?1|0|[+-])([.,]0+)?\)?( level)?")
 _ROLES_BY_LEVEL = {"-1": "low", "-": "low", "0": "nominal", "1": "high", "+1": "high", "+": "high"}
 _RANGE_TITLE = re.compile(
     r"(range|bounds|limits|interval|tolerance|variation|uncertainty|deviation|±|\+/?-)(\W.*)?", re.IGNORECASE
@@ -49,7 +49,10 @@ def guessed_roles(header: Sequence[Cell]) -> dict[str, int]:
     titles = {
         column: _WORD_WITHIN_WORD.sub(" ", title)
         for column, title in enumerate(header)
-        if isinstance(title, str) and title.count(" ") < _LONGEST_TITLE and not role_of(title)
+        if isinstance(title, str)
+        and title.count(" ") < _LONGEST_TITLE
+        and not role_of(title)
+        and "coded" not in title.lower()
     }
     meanings = {
         column: [role for role, pattern in _PATTERNS_BY_ROLE.items() if pattern.search(title)]

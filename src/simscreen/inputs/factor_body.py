@@ -9,13 +9,12 @@ from simscreen.errors import SimscreenError
 from simscreen.inputs.column_guesses import usual_roles
 from simscreen.inputs.factor_columns import has_bounds
 from simscreen.inputs.numbers import UNCALCULATED, Cell, is_number
-from simscreen.inputs.stray_rows import is_named_total, is_remark, repeats_header, total_lines
+from simscreen.inputs.stray_rows import holds_units, is_named_total, is_remark, repeats_header, total_lines
 from simscreen.inputs.table_rows import Row, Table, as_text, cell_at
 from simscreen.wording import listing, short
 
 _NUMBER_SIGN = re.compile(r"# ?of |#\d+ \w")  # as in `# of shifts` and `#2 pump`, where it starts no comment
 _TRAILING_COMMENT = re.compile(r"(?P<value>[^#]*?)\s*#.*", re.DOTALL)
-_UNIT = re.compile(r"[(\[].*[)\]]|")
 _YEAR = re.compile(r"(19|20)\d\d")
 _VALUE_ROLES = ("low", "high", "nominal", "range", "values", "distribution")
 _WORD_ROLES = ("sign", "type", "scale", "vary", "fixed", "priority")
@@ -44,11 +43,11 @@ def factor_rows(table: Table, roles: Mapping[str, int], path: Path) -> Table:
             rows.append(row)
         elif _is_another_header(row, table, roles, path):
             repeats.append(row)
-        elif is_remark(row.cells, bounds) or _holds_units(row, name, bounds):
+        elif is_remark(row.cells, bounds) or holds_units(row.cells):
             remarks.append(row)
         else:
             rows.append(row)
-    totals = set(total_lines(rows, name, bounds))
+    totals = set(total_lines(rows, name, bounds, unnamed="total"))
     factors = [row for row in rows if row.line not in totals]
     skipped = {
         "standing above the header": list(filter(has_numbers, table.above)),
@@ -105,12 +104,6 @@ def _is_another_header(row: Row, table: Table, roles: Mapping[str, int], path: P
     raise SimscreenError(
         f"{path}, line {row.line}: is a second header, with other columns than the first. Make one table of the two."
     )
-
-
-def _holds_units(row: Row, name: int, bounds: Sequence[int]) -> bool:
-    """A row such as `,[mm],[mm]` below the titles."""
-    texts = [as_text(cell_at(row.cells, column)) for column in bounds]
-    return cell_at(row.cells, name) in ("", "-", "[-]") and any(texts) and all(map(_UNIT.fullmatch, texts))
 
 
 def misfits(table: Table, roles: Mapping[str, int], has_header: bool) -> dict[int, str]:

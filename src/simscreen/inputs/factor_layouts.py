@@ -74,9 +74,9 @@ def _has_range(cells: Sequence[Cell]) -> bool:
 
 def _if_it_has_numbers(table: Table | None) -> Table | None:
     """A guessed header counts only if bounds stand below it, and none above."""
-    if table is None:
+    roles = _roles(table.header) if table else {}
+    if table is None or not roles.keys() >= {"low", "high"}:
         return None
-    roles = _roles(table.header)
 
     def has_numbers(row: Row) -> bool:
         return all(is_number(as_text(cell_at(row.cells, roles[role])).rstrip("% ")) for role in ("low", "high"))

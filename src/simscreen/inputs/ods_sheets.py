@@ -19,8 +19,8 @@ _MOST_COLUMNS = 16_384
 def sheets_of(raw: bytes) -> list[Sheet]:
     document = odfdo.Document(io.BytesIO(raw))
     return [
-        Sheet(table.name or "", not document.get_table_displayed(table), partial(_rows, table), partial(_layout, table))
-        for table in document.body.tables
+        Sheet(table.name or "", not document.get_table_displayed(i), partial(_rows, table), partial(_layout, table))
+        for i, table in enumerate(document.body.tables)
     ]
 
 

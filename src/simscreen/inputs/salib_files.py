@@ -12,6 +12,7 @@ from simscreen.inputs.table_rows import Row, Table, as_text, cell_at
 from simscreen.wording import listing
 
 SALIB_HEADER = ["name", "low", "high", "group", "distribution"]
+_NAME_TITLES = ("Factor", "Factors", "Parameter", "Parameters", "Name", "Variable", "FACTOR", "PARAMETER")
 _COMMENT = re.compile(r"(^|\s+|(?<=\d))(#|!|//).*", re.DOTALL)
 
 
@@ -42,10 +43,11 @@ def as_salib_table(table: Table, path: Path, plain: bool) -> tuple[Table, dict[i
 
 
 def _check_first_row(rows: Sequence[Row], path: Path) -> None:
-    """`Input,-1,+1` heads the levels of an experiment, unless other rows write their plus signs too."""
+    """`Factor,1,2` may head the levels of an experiment. So may `X,-1,+1`, unless other rows write plus signs too."""
     first, *others = rows
     has_plus = [as_text(cell_at(row.cells, 2)).startswith("+") for row in others]
-    if first.cells[1:3] in (["-1", "+1"], ["−1", "+1"]) and others and not any(has_plus):
+    is_coded = first.cells[1:3] in (["-1", "+1"], ["−1", "+1"]) and not any(has_plus)
+    if others and (is_coded or first.cells[0] in _NAME_TITLES):
         raise SimscreenError(
             f"{path}, line {first.line}: is ambiguous: it may be a header of coded levels, or a factor. "
             "Start the table with the header row name, low, high."

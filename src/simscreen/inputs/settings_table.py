@@ -17,7 +17,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.labels import level_of_label
 from simscreen.inputs.mixtures import ROUNDING_OF_A_SUM
 from simscreen.inputs.numbers import Cell, NumberReader, is_number
-from simscreen.inputs.stray_rows import is_remark, repeats_header, total_lines
+from simscreen.inputs.stray_rows import holds_units, is_remark, repeats_header, total_lines
 from simscreen.inputs.table_rows import Table, as_text, cell_at, clean
 from simscreen.inputs.tables import read_table
 from simscreen.wording import did_you_mean, listing
@@ -117,7 +117,8 @@ def _rows_of_settings(table: Table, factors: Factors, path: Path) -> Table:
 
     def is_stray(cells: Sequence[Cell]) -> bool:
         may_be_remark = len(columns) > 1 and cells[0] not in labels  # beside one column, it may be a mistyped value
-        return repeats_header(cells, table.header) or (may_be_remark and is_remark(cells, columns))
+        is_units = cells[0] not in labels and holds_units(cells) and cells is table.rows[0].cells
+        return is_units or repeats_header(cells, table.header) or (may_be_remark and is_remark(cells, columns))
 
     table = table.with_comments_where(is_settings)
     skipped = {row.line for row in table.rows if is_stray(row.cells)}
@@ -131,15 +132,18 @@ def _rows_of_settings(table: Table, factors: Factors, path: Path) -> Table:
 
 
 def _titles(cells: Sequence[Cell], factors: Factors) -> list[str]:
-    """A title in another case, or with a unit in brackets, counts for a factor that has no column of its exact name."""
+    """A title such as `Arrival rate (1/h)` counts for arrival_rate, if no column has that exact name."""
     titles = [from_cell(as_text(cell)) for cell in cells]
-    absent = {name.lower(): name for name in factors.names if name not in titles}
-    return [
-        title
-        if title in factors.index
-        else absent.get(title.lower()) or absent.get(_UNIT.sub("", title.lower()), title)
-        for title in titles
-    ]
+    absent = {_loosely(name): name for name in factors.names if name not in titles}
+
+    def factor_of(title: str) -> str:
+        return absent.get(_loosely(title)) or absent.get(_loosely(_UNIT.sub("", title)), title)
+
+    return [title if title in factors.index else factor_of(title) for title in titles]
+
+
+def _loosely(title: str) -> str:
+    return title.lower().replace("_", " ")
 
 
 def _check_layout(table: _SettingsTable, factors: Factors, other_columns: list[str]) -> None:

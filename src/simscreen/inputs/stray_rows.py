@@ -1,4 +1,4 @@
-"""Rows that people put among the rows of a table: headings, footnotes, repeated headers and totals."""
+"""Rows that people put among the rows of a table: headings, footnotes, repeated headers, units and totals."""
 
 import math
 import re
@@ -13,6 +13,7 @@ _TOTAL = re.compile(rf"((.* )?({_SUM})( .*)?|(?P<mean>{_MEAN})):?", re.IGNORECAS
 _FOOTNOTE = re.compile(r"(sources?|notes?|remarks?|references?|quelle|nb) ?:|[*†]+ ?\w+ \w", re.IGNORECASE)
 # Alone in its row, a name such as speed or K_1 has more likely lost its values than become a heading.
 _IDENTIFIER = re.compile(r"[a-z][\w.]*|[A-Z][^\W\d_]*[\d_][\w.]*")
+_UNIT = re.compile(r"[(\[][^\d].*[)\]]|–|:?-+:?|units?|", re.IGNORECASE)
 _ROUNDING = 5e-3  # a spreadsheet may save only the digits that it shows
 
 
@@ -33,22 +34,31 @@ def is_remark(cells: Sequence[Cell], value_columns: Sequence[int]) -> bool:
     return bool(_FOOTNOTE.match(as_text(first))) and not all(is_number(cell_at(cells, i)) for i in value_columns)
 
 
+def holds_units(cells: Sequence[Cell]) -> bool:
+    """A row such as `,[mm],-` below the titles, or the ruled line of a Markdown table."""
+    return all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in cells)
+
+
 def is_named_total(label: Cell) -> bool:
     return bool(_TOTAL.fullmatch(as_text(label)))
 
 
-def total_lines(rows: Sequence[Row], label_column: int, value_columns: Sequence[int]) -> Iterator[int]:
+def total_lines(
+    rows: Sequence[Row], label_column: int, value_columns: Sequence[int], unnamed: str = ""
+) -> Iterator[int]:
     """The lines that are named as a total and that hold one: of all rows above, or of those since the last total.
 
-    The name alone would not do, since a factor may be called `total`.
+    The name alone would not do, since a factor may be called `total`. A row without any counts as named `unnamed`.
     """
-    if not any(is_named_total(cell_at(row.cells, label_column)) for row in rows):
+    # Without a name, the label may stand in the first column.
+    labels = [as_text(cell_at(row.cells, label_column) or row.cells[0] or unnamed) for row in rows]
+    if not any(map(is_named_total, labels)):
         return
     overall = _Sums(len(value_columns))
     section = _Sums(len(value_columns))
-    for row in rows:
+    for row, label in zip(rows, labels, strict=True):
         numbers = [_number(cell_at(row.cells, column)) for column in value_columns]
-        name = _TOTAL.fullmatch(as_text(cell_at(row.cells, label_column)))
+        name = _TOTAL.fullmatch(label)
         if name and any(sums.match(numbers, as_mean=bool(name["mean"])) for sums in (overall, section)):
             section = _Sums(len(value_columns))
             yield row.line
