@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -152,6 +153,7 @@ def test_rows_that_only_look_stray(saved, text, expected):
         ("code,label,min,max\na,b,0,1", "none is clearly name.*`columns"),
         ("Factor,Levels,,high,-1,log,+1\na,1,values,4,5,6", "line 2, factor 'a'"),
         ("Factor,1,2\nrate,80,120", "header of coded levels"),
+        ("name,low,high\na,-1e308,1e308", "too wide"),
         ("name,start,max\na,0,1", "no column for low.*`columns"),
         (PEST_CONTROL.replace("fixed", "tied").replace("++", "hk2 hk1\n++"), "line 9, factor 'hk2': is tied"),
         ("pcf version=2\n* parameter data external\npar.csv", "another file.*par.csv"),
@@ -260,6 +262,14 @@ def test_a_hidden_sheet_does_not_stand_in_for_a_visible_one(saved):
     old.sheet_state = "hidden"
     with pytest.raises(SimscreenError, match="unhide Old"):
         read(saved(book))
+
+
+def test_a_row_number_beyond_the_format_is_refused(tmp_path):
+    with zipfile.ZipFile(WORKBOOKS / "totals.xlsx") as old, zipfile.ZipFile(tmp_path / "t.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'<row r="4"', b'<row r="99999999"'))
+    with pytest.raises(SimscreenError, match="a row beyond 1,048,576"):
+        read(tmp_path / "t.xlsx")
 
 
 def test_a_text_table_imports_no_library_for_workbooks(saved):

@@ -17,6 +17,7 @@ from simscreen.inputs.table_rows import Row
 
 # Programs that cannot calculate, such as XlsxWriter, store 0 for each formula and leave this request.
 _ASKS_FOR_CALCULATION = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_MOST_ROWS = 1_048_576  # of the format
 _TRUE = ("1", "true")
 
 
@@ -34,7 +35,10 @@ def sheets_of(raw: bytes) -> list[Sheet]:
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would hide rows
     for line, cells in enumerate(sheet.iter_rows(), 1):
-        yield Row(line, [as_cell(cell.value, _number_format(cell)) for cell in cells])
+        if line > _MOST_ROWS:
+            raise ValueError(f"it has a row beyond {_MOST_ROWS:,}")
+        if cells:
+            yield Row(line, [as_cell(cell.value, _number_format(cell)) for cell in cells])
 
 
 def _number_format(cell: Any) -> str:
