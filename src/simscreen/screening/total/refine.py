@@ -104,7 +104,7 @@ def _other_runs(procedure: Procedure, response: int, units: np.ndarray, known: O
     factors = experiment.space.factor_of_unit[units]
     channel = int(np.flatnonzero(experiment.response_of_channel == response)[0])
     seen = {inputs.tobytes() for inputs in known.inputs}
-    runs = []
+    runs: list[tuple[np.ndarray, np.ndarray, int]] = []
     for probe, outputs in reversed(experiment.log):
         at_start = np.delete(probe.uniform == experiment.ends(probe.pair)[0], factors, axis=1).all(axis=1)
         coded = experiment.space.to_linear(probe.uniform)[:, factors]
