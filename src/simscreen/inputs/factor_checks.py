@@ -305,7 +305,9 @@ class FactorChecker:
 
     def _check_ranges(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray, log: np.ndarray) -> None:
         with np.errstate(over="ignore"):
-            self._complain_where(np.isinf(high - low), "the range is too wide to calculate with")
+            too_wide = np.isinf(high - low)
+        self._complain_where(too_wide, "the range is too wide to calculate with")
+        low[too_wide] = np.nan  # as for any other bound with a problem
         not_positive = (low <= 0) | (high <= 0)
         self._complain_where(log & not_positive, "a log scale needs both bounds above zero")
         fractional = (low % 1 > 0) | (high % 1 > 0)
