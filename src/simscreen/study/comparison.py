@@ -57,7 +57,7 @@ class Tolerance:
         is_known = isinstance(name, str) and name in self.scales
         return replace(self, absolute=self.share * self.scales[name]) if is_known else self
 
-    def for_field(self, key: str, record: Mapping[str, Any]) -> Self:
+    def for_field(self, key: str, record: Mapping[str, Any]) -> "Tolerance":
         if key in _SENTENCES:
             return replace(self, in_sentence=True)
         if key == "inputs":
