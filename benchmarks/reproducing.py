@@ -27,6 +27,7 @@ import simscreen
 from simscreen.study.reproduce import reproduce
 
 FACTORS = 12
+MANY_FACTORS = 150
 SIGNED_METHODS = ("total", "sparse", "msb", "sb", "csb", "csbx", "cheng", "mchx", "fractional", "morris")
 KINDS_FOR_TOTAL = ("labels", "distributions", "shares", "series", "failures", "groups")
 SHAPES = ("straight", "bent", "wavy")
@@ -52,6 +53,14 @@ def cases(count: int) -> list[Case]:
     setups = [(2, method, next(plain)) for method in SIGNED_METHODS]
     setups += [(2, "total", kind) for kind in KINDS_FOR_TOTAL]
     setups += [(1, method, next(plain)) for method in ("sparse", "msb", "morris", "fractional", "cheng", "csb", "sb")]
+    setups += [
+        (2, "sparse", "many"),
+        (2, "total", "many"),
+        (2, "msb", "many"),
+        (1, "sparse", "many"),
+        (1, "msb", "many"),
+    ]
+    setups += [(2, "total", "log")]  # 29 in all, so that the next turn gives each another shape and noise
     chosen = []
     for seed in range(count):
         edition, method, kind = setups[seed % len(setups)]
@@ -61,7 +70,8 @@ def cases(count: int) -> list[Case]:
 
 
 def table(case: Case) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = [{"name": f"x{i}", "low": 1, "high": 9} for i in range(FACTORS)]
+    count = MANY_FACTORS if case.kind == "many" else FACTORS
+    rows: list[dict[str, Any]] = [{"name": f"x{i}", "low": 1, "high": 9} for i in range(count)]
     if case.method != "total":
         rows = [row | {"sign": "+"} for row in rows]
     if case.kind == "log":
@@ -145,7 +155,7 @@ def reproduce_all(folder: Path, count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--studies", type=int, default=138)
+    parser.add_argument("--studies", type=int, default=87)
     parser.add_argument("--python", default=sys.executable, help="the interpreter that reproduces")
     parser.add_argument("--step", choices=["archive", "reproduce"], help="one half, with this process's kernels")
     arguments = parser.parse_args()
