@@ -19,7 +19,7 @@ def test_a_study_runs_once_and_each_change_reruns_only_what_follows(tmp_path):
     config = write_study(tmp_path, responses={"y": {"delta0": 2, "delta1": 4, "goal": "maximize"}})
     output, results = snakemake(config), tmp_path / "results/s"
     assert jobs(output) == ["normality", "screen", "validate", "postscreen", "report"]
-    assert re.search(r"screening: +\d+%", output)
+    assert re.search(r"screening took .* 2 found, 0 open", output)
     assert re.search(r"Important: 2 of 12 factors .*: x3, x7\nVerdict: (?s:.*)Report: .*report.html", output)
     assert len({pid for pid, _ in calls(tmp_path)}) > 4, "each stage has its own workers, and uses both cores"
     assert "Nothing to be done" in snakemake(config)
