@@ -1,6 +1,6 @@
 """The content of metamodels.json."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -46,6 +46,7 @@ class _Surface:
         model: Model = (
             read_as(Kriging, content, source) if self.kind == "kriging" else read_as(Quadratic, content, source)
         )
+        model = replace(model, points=content["points"])  # reading loses the shape of an empty array
         return Surface(self.kind, model, basis, self.shared_noise, self.widening, self.unit)
 
 
@@ -141,4 +142,5 @@ class MetamodelsFile:
         return Failing(self.failing.region, Factors.from_records(self.failing.other_factors))
 
     def _fitted(self, stored: _Response) -> np.ndarray:
-        return self.points[np.flatnonzero(np.isfinite(stored.simulated[: len(self.points)]))]
+        points = self.points.reshape(len(self.points), len(self.basis.factors))  # JSON keeps no shape of an empty array
+        return points[np.flatnonzero(np.isfinite(stored.simulated[: len(self.points)]))]
