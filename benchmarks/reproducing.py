@@ -66,13 +66,17 @@ def cases(count: int) -> list[Case]:
         edition, method, kind = setups[seed % len(setups)]
         noisy = method != "sb" and (method in ("cheng", "mchx") or seed % 2 == 1)
         chosen.append(Case(seed, edition, method, kind, SHAPES[seed % len(SHAPES)], noisy))
+    # Without signs, validation takes those of the estimates, which for an idle factor are rounding noise.
+    unsigned = itertools.product((2, 1), ("sparse", "fractional", "morris", "csb"))
+    for number, (edition, method) in enumerate(unsigned):
+        chosen.append(Case(1001 + number, edition, method, "unsigned", SHAPES[number % len(SHAPES)], noisy=False))
     return chosen
 
 
 def table(case: Case) -> list[dict[str, Any]]:
     count = MANY_FACTORS if case.kind == "many" else FACTORS
     rows: list[dict[str, Any]] = [{"name": f"x{i}", "low": 1, "high": 9} for i in range(count)]
-    if case.method != "total":
+    if case.method != "total" and case.kind != "unsigned":
         rows = [row | {"sign": "+"} for row in rows]
     if case.kind == "log":
         rows[::2] = [row | {"scale": "log", "low": 0.7} for row in rows[::2]]
@@ -118,6 +122,11 @@ def archive(case: Case, folder: Path) -> None:
     responses: dict[str, Any] = {"y": thresholds | {"goal": "minimize"}}
     if case.method in ("total", "sparse", "msb") and case.seed % 4 < 2:
         responses["z"] = thresholds | {"at_least": 11}
+    screening: dict[str, Any] = {"method": case.method}
+    if case.kind == "groups":
+        screening["by_group"] = True
+    if (case.kind, case.method) == ("unsigned", "csb"):
+        screening["sign_pilot"] = "plackett-burman"
     simscreen.Study(
         model(case),
         table(case),
@@ -127,7 +136,7 @@ def archive(case: Case, folder: Path) -> None:
         folder=folder,
         edition=case.edition,
         on_failure="continue" if case.kind == "failures" else "stop",
-        screening={"method": case.method} | ({"by_group": True} if case.kind == "groups" else {}),
+        screening=screening,
     ).run("archive")
 
 
@@ -155,7 +164,7 @@ def reproduce_all(folder: Path, count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--studies", type=int, default=87)
+    parser.add_argument("--studies", type=int, default=87, help="besides eight without signs")
     parser.add_argument("--python", default=sys.executable, help="the interpreter that reproduces")
     parser.add_argument("--step", choices=["archive", "reproduce"], help="one half, with this process's kernels")
     arguments = parser.parse_args()

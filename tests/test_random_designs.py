@@ -7,6 +7,7 @@ from simscreen.designs.halton import Halton
 from simscreen.designs.stratified import coded_hypercube
 from simscreen.designs.trajectories import morris_trajectories
 from simscreen.randomness import Random
+from simscreen.screening.pilots.signs import signs_of
 
 
 def test_the_stream_is_pinned():
@@ -45,3 +46,9 @@ def test_a_trajectory_moves_each_factor_once_by_two_thirds_of_its_range():
     moves = np.abs(np.diff(morris_trajectories(6, 20, Random(0)), axis=1))
     assert (np.count_nonzero(moves, axis=2) == 1).all()
     assert moves.sum(axis=1) == pytest.approx(4 / 3)
+
+
+def test_rounding_gives_an_idle_factor_no_sign_but_in_edition_1():
+    effects = np.array([[-1e-15], [1e-15], [-0.01]])
+    assert signs_of(effects, np.array([2.0]), ignores_rounding=True).ravel().tolist() == [1, 1, -1]
+    assert signs_of(effects, np.array([2.0]), ignores_rounding=False).ravel().tolist() == [-1, 1, -1]

@@ -40,7 +40,7 @@ class Edition:
     seeds_by_position: bool = False
     """Whether a bifurcation's independent seeds follow from a level's position, rather than from its inputs' bits."""
     breaks_ties_by_order: bool = False
-    """Whether estimates that differ only by rounding rank in the order of the factors."""
+    """Whether estimates that differ only by rounding rank in the order of the factors, and take one sign at zero."""
 
 
 FIRST = Edition(

@@ -48,7 +48,7 @@ class Answer:
     out_of_budget
         Whether the study's budget ended before the search did.
     ties_by_order
-        Whether factors whose figures differ only by rounding rank in their own order.
+        Whether factors whose figures differ only by rounding rank in their own order, and rounding gives none a sign.
     """
 
     method: str

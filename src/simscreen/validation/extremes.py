@@ -11,6 +11,7 @@ import numpy as np
 from simscreen.screening.answer import Answer
 from simscreen.screening.bifurcation.levels import level_points, orientation_of, sort_into_input_groups
 from simscreen.screening.findings import ROUNDING
+from simscreen.screening.pilots.signs import signs_of
 from simscreen.simulation.seam import Request, Stream, half_differences, replicated
 from simscreen.stats.student import mean_and_error
 from simscreen.validation.results import Comparison, ExtremesTest, ResponseExtremes, Skipped
@@ -57,7 +58,7 @@ class Extremes:
         self._replications = replications
         self._dropped = np.flatnonzero(answer.held_mask)
         stated = answer.factors.signs[self._dropped]
-        estimated = np.where(answer.findings.effect[self._dropped] < 0, -1, 1)
+        estimated = signs_of(answer.findings.effect[self._dropped], answer.delta1, answer.ties_by_order)
         self._signs = np.where(stated != 0, stated, estimated).astype(np.int8)
         self._order, self._boundaries = sort_into_input_groups(self._signs, np.zeros(len(stated)))
         self._groups = len(self._boundaries) - 1

@@ -14,8 +14,15 @@ from simscreen.screening.findings import Problem
 from simscreen.simulation.seam import Simulator, Stream, replicated
 
 _TRAJECTORIES = 2
+_NO_EFFECT = 1e-5  # of delta1
 # From a number of replications to the effects of the unsigned factors: factor x replication x response.
 _Pilot = Callable[[int], np.ndarray]
+
+
+def signs_of(effects: np.ndarray, delta1: np.ndarray, ignores_rounding: bool) -> np.ndarray:
+    """Factor x response. No effect counts as +1, and with `ignores_rounding` so does one that is only rounding."""
+    least = _NO_EFFECT * np.nan_to_num(delta1) if ignores_rounding else 0
+    return np.where(effects < -least, -1, 1)
 
 
 def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mirrors: bool) -> np.ndarray:
@@ -37,7 +44,7 @@ def estimate_signs(problem: Problem, simulator: Simulator, design_name: str, mir
         variance = pilot(2).var(axis=1, ddof=1).mean(axis=0)
         needed = math.ceil((9 * variance / problem.delta1**2).max())
         replications = min(max(2, needed), limits.REPLICATIONS // 2)
-    estimated = np.where(pilot(replications).mean(axis=1) < 0, -1, 1)
+    estimated = signs_of(pilot(replications).mean(axis=1), problem.delta1, problem.edition.breaks_ties_by_order)
     signs = factors.signs.copy()
     signs[unsigned] = np.where(signs[unsigned] != 0, signs[unsigned], estimated)
     return signs
