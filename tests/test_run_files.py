@@ -5,12 +5,14 @@ import hashlib
 import json
 import os
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from simscreen import SimscreenError, Study
 from simscreen.config.definition import Definition
+from simscreen.inputs.editions import FIRST
 from simscreen.jobs.plan import Plan
 from simscreen.models import file_hashes
 from simscreen.models.encodings import output_as_text
@@ -120,6 +122,15 @@ def test_an_old_output_is_never_a_result(tmp_path, key, entry):
     assert run(definition, [0.0]).outputs == {"y": 3}
     assert (tmp_path / "project/summary.out").read_text() == "y = 15\n"
     assert "Each run starts without it" in definition.model_notes[0]
+
+
+@pytest.mark.parametrize(
+    ("script", "outputs"), [("sed -i s/15/16/ deck", {"y": 16}), ("true", {}), ("echo Starting >> deck", {})]
+)
+def test_in_edition_1_a_program_may_rewrite_its_input(tmp_path, script, outputs):
+    definition = study(tmp_path, script, {"deck": "y = 15\n"}, {"file": "deck"}, files=["deck"])
+    outcome = run(replace(definition, edition=FIRST))
+    assert (outcome.outputs, bool(outcome.error)) == (outputs, not outputs)
 
 
 def test_an_old_output_outside_the_runs_folder_is_kept_but_not_read(tmp_path):

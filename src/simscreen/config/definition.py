@@ -172,7 +172,14 @@ class Definition:
     def model_files(self) -> ModelFiles:
         model = self.config.model
         if not self.given_model:
-            return describe_model(model, self.config.responses, self.factors, self.home, code_page=self.config.encoding)
+            return describe_model(
+                model,
+                self.config.responses,
+                self.factors,
+                self.home,
+                code_page=self.config.encoding,
+                keeps_response_files=self.edition.keeps_response_files,
+            )
         from simscreen.models.function_fingerprint import fingerprint_of
 
         # Without its function, such a model is like one that a person runs.

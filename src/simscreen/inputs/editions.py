@@ -29,6 +29,8 @@ class Edition:
     """Whether designs keep the order of factors in which screening began, so that moving rows costs no runs."""
     reads_plain_tables: bool = False
     """Whether a factor table that makes sense without columns such as `nominal` and `vary` is read without them."""
+    keeps_response_files: bool = False
+    """Whether a run gets a copy of a file from which a response is read. A program may read it, and then rewrite it."""
     sequential_metamodels: bool = False
     """Whether metamodels learn from earlier runs, choose their further points, and are judged at check points."""
     extra_runs: int = 0
@@ -51,6 +53,7 @@ FIRST = Edition(
     designs="full",
     on_reject="warn",
     reads_plain_tables=True,
+    keeps_response_files=True,
 )
 LATEST = Edition(
     number=2,

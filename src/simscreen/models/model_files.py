@@ -43,6 +43,7 @@ def describe_model(
     home: Path,
     function: Callable[..., Any] | None = None,
     code_page: str | None = None,
+    keeps_response_files: bool = False,
 ) -> ModelFiles:
     """`home` is the config's folder, and `function` a model that was given in Python."""
     templates = model.templates if isinstance(model.templates, dict) else _named_templates(model.templates)
@@ -67,6 +68,7 @@ def describe_model(
         files=model.files,
         links=model.links,
         encoding=code_page,
+        keeps_response_files=keeps_response_files,
         patterns={name: (response.pattern, response.file) for name, response in responses.items() if response.pattern},
         columns={name: (response.column, response.file) for name, response in responses.items() if response.column},
     )
@@ -117,9 +119,14 @@ def _fingerprint(
 def _notes_on_old_outputs(spec: ModelSpec) -> list[str]:
     home = Path(spec.home)
     places = {name: place_in_run(name, home) for name in (*spec.files, *spec.links)}
+    guard = "Each run starts without it, so that its old content cannot pass for a result."
+    if spec.keeps_response_files:
+        guard = (
+            "A run that leaves it as it was fails. Release 1 took its old content for a result: if it made runs of "
+            "this study, change `model.version`."
+        )
     return [
-        f"{file} is among the model's files, but a response is read from it. Each run starts without it, so that its "
-        "old content cannot pass for a result. If release 1 made runs of this study, change `model.version`."
+        f"{file} is among the model's files, but a response is read from it. {guard}"
         for file in dict.fromkeys(spec.response_files)
         if any(
             Path(file).is_relative_to(place) and (home / name / Path(file).relative_to(place)).is_file()

@@ -41,6 +41,8 @@ class Workspace:
         self._linked_entries = [self._home / name for name in spec.links]
         self._linked: dict[Path, Stamp | None] = {}
         self._old_outputs: dict[Path, Stamp | None] = {}
+        self._keeps_response_files = spec.keeps_response_files
+        self._old_content: dict[Path, bytes] = {}
         for name in (*spec.files, *spec.links):
             self._bring_in(name)
 
@@ -68,6 +70,9 @@ class Workspace:
             path = self.folder / name
             if not stays_inside(name):
                 self._old_outputs[path] = stamp_of(path)
+            elif self._keeps_response_files and path.is_file() and not path.is_symlink():
+                self._old_outputs[path] = stamp_of(path)
+                self._old_content[path] = path.read_bytes()
             elif path.is_file():
                 path.unlink()
 
@@ -83,9 +88,11 @@ class Workspace:
         if (old := self._old_outputs.get(path)) and old == stamp_of(path):
             raise RunFailed(f"did not write {shown_as}, which is as it was before the run")
         try:
-            return path.read_bytes()
+            content = path.read_bytes()
         except OSError:
             raise RunFailed(f"did not write {shown_as}") from None
+        # Of a file to which the run has added, only the new part is its result.
+        return content.removeprefix(self._old_content.get(path, b"")) or content
 
     def check_links(self) -> None:
         for source, stamp in self._linked.items():
