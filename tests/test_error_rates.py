@@ -126,6 +126,7 @@ def test_sparse_tells_of_a_pure_interaction():
         factor_frame(60, ""),
         {"y": {"delta0": 2, "delta1": 4}},
         deterministic=True,
+        method="sparse",
     )
     assert not result.important
     assert any("Interactions" in text for text in result.warnings)
