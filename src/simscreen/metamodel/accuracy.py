@@ -20,7 +20,8 @@ def check(runs: np.ndarray, errors: np.ndarray, delta0: float, min_q2: float, un
         Q^2 = 1 - E[(m - p)^2] / Var(m),    error = sqrt(E[(m - p)^2])
 
     A metamodel is good enough if Q^2 reaches `min_q2`, or if the error is below delta0. The figure is the one whose
-    demand is the milder, with its 95% interval. The answer is yes or no only if the whole interval says so.
+    demand is the milder, with its 95% interval; it is the error if Var(m) may be zero. The answer is yes or no only if
+    the whole interval says so.
     """
     is_usable = np.isfinite(errors[:, :, 0]).sum(axis=1) >= min(errors.shape[1], 2)
     points = int(is_usable.sum())

@@ -19,8 +19,9 @@ _BUCKET = 1_000 * _TOLERANCE
 class NearPoints:
     """Remembers three weighted sums of each point, so that a point of 10,000 factors takes little memory.
 
-    Each factor counts as a share of its range, with fixed irregular weights between 1 and 2. Points are near if all
-    three sums agree within the tolerance. For two that are d apart in several factors, its chance is (1e-9 / d)^3.
+    Each factor counts as a share of its range, with fixed irregular weights between 1 and 2. Points are near if the
+    Euclidean distance between their sums is within the tolerance. For two that are d apart in several factors, the
+    chance of that is about (1e-9 / d)^3.
     """
 
     def __init__(self, factors: Factors) -> None:

@@ -19,8 +19,8 @@ class MeanSquare:
 
         E[S] = Q + N,    Var[S] = c (2 Q^2 + 4 Q N + 2 N^2 r / (r - 1)) / n
 
-    The factor r / (r - 1) allows for N being an estimate. c is 1 for normal readings, and is raised to match the
-    spread that was seen.
+    The factor r / (r - 1) allows for N being an estimate, so this is strictly the variance of S less that estimate.
+    c is 1 for normal readings, and is raised to match the spread that was seen.
 
     References
     ----------

@@ -54,7 +54,8 @@ def check_predictions(
     then has the variance s^2 x' (X'X)^-1 x.
 
     Every point and response is tested at alpha / (points x responses), and one rejection rejects. The degrees of
-    freedom are the smaller of the two numbers of replications, less 1.
+    freedom are the smaller of the two numbers of replications, less 1. With a borrowed s^2, which then serves both
+    terms, they are those of s^2: LHS points x (replications - 1).
 
     References
     ----------

@@ -60,7 +60,11 @@ class Sizes:
 
 
 def sizes_of(procedure: Procedure, tail: float) -> Sizes:
-    """`tail` is the probability outside each end of an interval. The intervals ignore that the search is sequential."""
+    """`tail` is the probability outside each end of an interval. The intervals ignore that the search is sequential.
+
+    A dropped unit's upper bound is cut to the size that the search has ruled out, so it holds at the search's error
+    rate rather than at `tail`.
+    """
     experiment = procedure.experiment
     variance = experiment.space.variance[:, None]
     slope, margin = _best_slope(procedure, tail)

@@ -22,6 +22,8 @@ class GammaTest:
         Z = s (log(m1 / m0) - S (1 / m0 - 1 / m1))
         I = s log(m1 / m0)^2
 
+    Z is cut off at -10, which limits what one huge reading can do.
+
     The test drops when the sum of I / 4 + Z reaches a bound, and keeps when the sum of I / 4 - Z does. The two
     boundaries form a triangle, so the test ends even for a variance midway between V0 and V1.
 
