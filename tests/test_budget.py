@@ -79,3 +79,13 @@ def test_a_study_that_runs_out_ends_in_a_report_that_says_so(tmp_path, budget, m
     assert "Not checked, for lack of runs" in (tmp_path / "s/report.html").read_text()
     assert str(simscreen.load(tmp_path / "s")).count("Raise `budget`") == str(result).count("Raise `budget`")
     assert reproduce(tmp_path / "s/archive.zip", tmp_path / "again").differences == []
+
+
+def test_predict_does_not_call_an_undecided_factor_unimportant():
+    result = study(Counted(0), 40).run()
+    assert result.undecided
+    with pytest.warns(UserWarning, match=".") as cautions:
+        result.predict(dict.fromkeys(result.important + result.undecided, 0.5))
+    texts = [str(caution.message) for caution in cautions]
+    assert any(text.startswith(f"Screening left {result.undecided[0]}") for text in texts)
+    assert not any("Not among the important" in text for text in texts)

@@ -1,7 +1,7 @@
 """Predicting the responses at the user's own settings."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from simscreen.metamodel.results import Postscreen
 from simscreen.wording import counted, listing
 
 
-def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: str | None = None) -> pd.DataFrame:
+def predict(
+    postscreen: Postscreen, inputs: Any, *, rejected: bool, undecided: Sequence[str], encoding: str | None = None
+) -> pd.DataFrame:
     """The simulator's mean response at new inputs, with a 95% interval.
 
     Parameters
@@ -23,6 +25,8 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
         given. The others are taken to be held.
     rejected
         Whether validation rejected screening's answer, which is cause for a warning.
+    undecided
+        The factors that screening left open. The metamodels lack them, which is also cause for a warning.
     encoding
         The code page of a table that is not in Unicode.
 
@@ -42,7 +46,7 @@ def predict(postscreen: Postscreen, inputs: Any, *, rejected: bool, encoding: st
     cautions = [
         *settings.notes,
         *_about_rows(factors, outside, marks.get("in_failing_region")),
-        *_cautions(postscreen, settings.other_columns, rejected),
+        *_cautions(postscreen, settings.other_columns, rejected, undecided),
     ]
     for text in cautions:
         warnings.warn(text, stacklevel=3)  # the user's line, which called a result's `predict`
@@ -85,9 +89,17 @@ def _about_rows(factors: Factors, outside: np.ndarray, failing: np.ndarray | Non
         )
 
 
-def _cautions(postscreen: Postscreen, other_columns: list[str], rejected: bool) -> Iterator[str]:
-    if other_columns:
-        yield f"Not among the important factors, so without effect on the predictions: {listing(other_columns)}."
+def _cautions(
+    postscreen: Postscreen, other_columns: list[str], rejected: bool, undecided: Sequence[str]
+) -> Iterator[str]:
+    undecided_titles = {name.lower() for name in undecided}
+    if idle := [title for title in other_columns if title.lower() not in undecided_titles]:
+        yield f"Not among the important factors, so without effect on the predictions: {listing(idle)}."
+    if undecided:
+        yield (
+            f"Screening left {listing(undecided)} undecided. The predictions and their intervals leave out any effect "
+            "of an undecided factor, and so may be far off."
+        )
     if poor := postscreen.poorly_predicted:
         yield f"The metamodel of {listing(poor)} did not predict well in cross-validation, or was not shown to."
     if rejected:

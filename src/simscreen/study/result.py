@@ -123,7 +123,9 @@ class Result:
         if self.stages.postscreen is None:
             raise SimscreenError("predict(): this study has no metamodels yet. Call run() without a target.")
         rejected = bool(self.stages.validation and self.stages.validation.final_verdict == "reject")
-        return predict(self.stages.postscreen, inputs, rejected=rejected, encoding=self._encoding)
+        modelled = self.stages.postscreen.factors.index
+        undecided = [name for name in self.undecided if name not in modelled]
+        return predict(self.stages.postscreen, inputs, rejected=rejected, undecided=undecided, encoding=self._encoding)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write the report, which is one HTML file, and return its path."""
