@@ -89,3 +89,12 @@ def test_predict_does_not_call_an_undecided_factor_unimportant():
     texts = [str(caution.message) for caution in cautions]
     assert any(text.startswith(f"Screening left {result.undecided[0]}") for text in texts)
     assert not any("Not among the important" in text for text in texts)
+
+
+def test_predict_says_why_a_study_without_runs_gives_nan():
+    result = study(Counted(0), 1).run()
+    with pytest.warns(UserWarning, match=".") as cautions:
+        assert result.predict({"x1": 0.5}).y.isna().all()
+    texts = [str(caution.message) for caution in cautions]
+    assert any("no metamodel of y" in text for text in texts)
+    assert not any("cross-validation" in text for text in texts)

@@ -100,7 +100,10 @@ def _cautions(
             f"Screening left {listing(undecided)} undecided. The predictions and their intervals leave out any effect "
             "of an undecided factor, and so may be far off."
         )
-    if poor := postscreen.poorly_predicted:
+    missing = [name for name, surface in postscreen.surfaces.items() if not surface.exists]
+    if missing:
+        yield f"There is no metamodel of {listing(missing)}, for lack of finished runs. The predictions are NaN."
+    if poor := [name for name in postscreen.poorly_predicted if name not in missing]:
         yield f"The metamodel of {listing(poor)} did not predict well in cross-validation, or was not shown to."
     if rejected:
         yield "Validation rejected this study's screening, so the metamodels may lack an important factor."
