@@ -98,3 +98,8 @@ def test_predict_says_why_a_study_without_runs_gives_nan():
     texts = [str(caution.message) for caution in cautions]
     assert any("no metamodel of y" in text for text in texts)
     assert not any("cross-validation" in text for text in texts)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_failures_are_screened_quietly_when_the_budget_allows_no_run():
+    assert study(Counted(0), 1, on_failure="continue").run("screen").runs == 0

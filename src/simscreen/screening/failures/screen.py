@@ -22,7 +22,8 @@ _SAMPLE_SIZE = 50_000
 def screen_failures(factors: Factors, responses: list[str], simulator: Simulator) -> Failures:
     """Learns from all runs so far, and makes more within the simulator's budget."""
     # A response that nearly always fails would hide where the others do.
-    is_hopeless = runs_so_far(simulator).failed_responses.mean(axis=0) > NEARLY_ALWAYS
+    failed = runs_so_far(simulator).failed_responses
+    is_hopeless = failed.sum(axis=0) / max(len(failed), 1) > NEARLY_ALWAYS
     prober = Prober(factors, responses, ~is_hopeless | is_hopeless.all(), simulator)
     random_runs = prober.runs_so_far()
     search = Search(prober)
