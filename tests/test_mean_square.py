@@ -26,3 +26,13 @@ def test_the_estimate_allows_for_noise_and_its_interval_covers(signal, noise, se
     assert np.mean([square.observed - square.noise for square in squares]) == pytest.approx(signal**2, abs=0.06)
     misses = sum(not low <= signal**2 <= high for low, high in (square.interval(0.025) for square in squares))
     assert misses <= stats.binom.ppf(0.999, 400, 0.05)
+
+
+def test_a_ratio_to_a_mean_square_of_zero_is_unbounded():
+    ones, zeros = MeanSquare.of(np.ones((29, 1))), MeanSquare.of(np.zeros((29, 1)))
+    assert ratio_interval(ones, zeros, 0.025) == (0, np.inf)
+
+
+def test_under_noise_an_interval_never_shrinks_to_zero():
+    rng = np.random.default_rng(1)
+    assert all(MeanSquare.of(rng.standard_normal((20, 2))).interval(0.025)[1] > 0 for _ in range(400))

@@ -1,7 +1,7 @@
 """Estimating a mean square, such as a variance, from readings that hold noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -68,7 +68,10 @@ class MeanSquare:
 
     def interval(self, tail: float) -> tuple[float, float]:
         """The values of Q under which the observed S lies in neither tail. Each tail has the chance `tail`."""
-        return self._value_with_chance(1 - tail), self._value_with_chance(tail)
+        high = self._value_with_chance(tail)
+        if high == 0:  # by chance, S is too small even for the noise alone: bound Q as if S were just that noise
+            high = replace(self, observed=self.noise)._value_with_chance(tail)
+        return self._value_with_chance(1 - tail), high
 
     def _variance(self, true_value: float) -> float:
         allowance = self.seeds / (self.seeds - 1) if self.seeds > 1 else 1.0
@@ -106,6 +109,8 @@ def ratio_interval(numerator: MeanSquare, denominator: MeanSquare, tail: float) 
     bottom = denominator.estimate
     top_low, top_high = numerator.interval(tail)
     bottom_low, bottom_high = denominator.interval(tail)
+    if bottom_high == 0:
+        return 0.0, math.inf
 
     def root_of(top_gap: float, bottom_gap: float) -> float:
         return math.sqrt(max((top * bottom_gap) ** 2 + (bottom * top_gap) ** 2 - (top_gap * bottom_gap) ** 2, 0.0))
