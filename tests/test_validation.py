@@ -144,3 +144,25 @@ def test_fewer_batches_checks_a_right_answer_in_one_batch_of_the_same_runs():
     validate(answer, ValidationConfig(), usual)
     validate(answer, ValidationConfig(), at_once, screening=ScreeningConfig(fewer_batches=True))
     assert (usual.batches, at_once.batches, at_once.runs) == (2, 1, usual.runs)
+
+
+class Bottleneck(Polynomial):
+    """It rises with every factor, and is far from a quadratic."""
+
+    def mean(self, points):
+        return (points * self.effects[:, 0]).min(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("count", [5, 8])
+def test_a_small_design_does_not_take_lack_of_fit_for_a_wrong_sign(count):
+    for seed in range(10):
+        model = Bottleneck(np.random.default_rng(seed).uniform(0.5, 1, count), None)
+        answer = given_answer(model, np.ones(count, dtype=bool), [(0.01, 0.02)])
+        assert not validate(answer, ValidationConfig(), BedSimulator(model, seed)).test1.signs.rejected
+
+
+@pytest.mark.parametrize("noise", [None, normal(1)])
+def test_a_small_design_finds_a_wrong_sign_beside_a_mild_lack_of_fit(noise):
+    signs = np.ones((8, 1), dtype=np.int8)
+    result = validated([9, -8, 7, 6, 6, 5, 0, 0], range(6), noise, [((0, 2, 3), 2.0)], signs)
+    assert [found.name for found in result.test1.signs.contradicted] == ["x2"]

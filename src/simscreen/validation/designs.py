@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simscreen.designs.composite import central_composite
 from simscreen.designs.stratified import coded_hypercube
 from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
@@ -59,12 +58,12 @@ class Sizes:
         full = min(max(_FULL_CCD_RUNS // points, _FEWEST_CCD_REPLICATIONS), _FULL_REPLICATIONS)
         return self.options.ccd_replications or (1 if self.is_lean else full)
 
+    def is_small(self, factors: Factors) -> bool:
+        """Whether these factors get a design with barely more points than the quadratic has terms."""
+        return self.is_lean and not (len(factors) <= _LEAN_CCD_FACTORS and Basis(factors).is_plain)
+
     def composite(self, factors: Factors) -> np.ndarray:
-        if not self.is_lean:
-            return composite_for(factors)
-        if len(factors) <= _LEAN_CCD_FACTORS and Basis(factors).is_plain:
-            return central_composite(factors.two_level)
-        return small_composite(factors)
+        return small_composite(factors) if self.is_small(factors) else composite_for(factors)
 
 
 def composite_request(answer: Answer, sizes: Sizes) -> Request:

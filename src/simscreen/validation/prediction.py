@@ -41,7 +41,7 @@ def prediction_error(
 
 
 def check_predictions(
-    answer: Answer, alpha: float, requests: list[Request], outputs: list[np.ndarray]
+    answer: Answer, alpha: float, requests: list[Request], outputs: list[np.ndarray], *, small_design: bool = False
 ) -> PredictionTest:
     """Fit a quadratic to the CCD, and compare its predictions with the runs of the LHS.
 
@@ -81,7 +81,7 @@ def check_predictions(
         ccd_replications=ccd_outputs.shape[1],
         lhs_points=len(lhs_outputs),
         responses=responses,
-        signs=_check_signs(answer, alpha, fits, basis.main_effects),
+        signs=_check_signs(answer, alpha, fits, basis.main_effects, small_design),
     )
 
 
@@ -118,6 +118,16 @@ class _QuadraticFit:
         """The fitted value of each row of a model matrix, and its standard error."""
         mean, error = mean_and_error(rows @ (self.weights @ self.outputs), axis=1)
         return mean, error if self.borrowed is None else self.borrowed * np.linalg.norm(rows @ self.weights, axis=1)
+
+    @property
+    def residual_degrees(self) -> int:
+        return max(self.matrix.shape[0] - self.matrix.shape[1], 1)
+
+    def error_by_residuals(self, term: int) -> float:
+        """s |w|, where s^2 is the residuals' mean square and w the term's weights, as in ordinary least squares."""
+        means = self.outputs.mean(axis=1)
+        residuals = means - self.matrix @ (self.weights @ means)
+        return math.hypot(*residuals) / math.sqrt(self.residual_degrees) * math.hypot(*self.weights[term])
 
     @property
     def rounding(self) -> float:
@@ -169,7 +179,7 @@ def _goodness_of_fit(matrix: np.ndarray, means: np.ndarray) -> PolynomialFit:
 
 
 def _check_signs(
-    answer: Answer, alpha: float, fits: Mapping[int, _QuadraticFit], term_of: Mapping[int, int]
+    answer: Answer, alpha: float, fits: Mapping[int, _QuadraticFit], term_of: Mapping[int, int], small_design: bool
 ) -> SignTest:
     """Test each stated sign against its fitted effect. `fits` is by response, and `term_of` by modelled factor.
 
@@ -177,6 +187,9 @@ def _check_signs(
 
     A large t contradicts the sign. Each is tested at alpha / (number of stated signs). Any one contradiction rejects,
     where the paper's equation (11) asks for one on every response.
+
+    A `small_design` is not orthogonal, so whatever a quadratic cannot fit leaks into its effects. Their standard
+    error is then at least that which the residuals give.
 
     References
     ----------
@@ -191,7 +204,11 @@ def _check_signs(
         opposed = -effect * signs[i, r]
         # Without noise, any size would be significant; below delta0 a sign does not matter.
         threshold = answer.delta0[r] if error <= fits[r].rounding else 0.0
-        test = exceeds(opposed, error, threshold, alpha / len(stated), fits[r].degrees, fits[r].rounding)
+        degrees = fits[r].degrees
+        if small_design and (error_by_misfit := fits[r].error_by_residuals(term_of[i])) > error:
+            error = error_by_misfit
+            degrees = fits[r].residual_degrees
+        test = exceeds(opposed, error, threshold, alpha / len(stated), degrees, fits[r].rounding)
         if test.rejected:
             wrong = WrongSign(
                 name=answer.factors.names[answer.modelled[i]],
