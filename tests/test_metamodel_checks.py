@@ -182,3 +182,22 @@ def test_runs_stop_once_they_no_longer_help():
     result = simscreen.Study(model, factor_frame(3), {"y": {"delta0": 0.2, "delta1": 1}}, **keys).run("postscreen")
     assert 0 < result.stages.postscreen.extra_runs < 2_000
     assert "further runs had stopped helping" in str(result)
+
+
+def test_intervals_count_the_shift_that_few_shared_seeds_leave_in_all_earlier_runs():
+    def model(x, seed):
+        return 5 * x["x1"] + 3 * x["x2"] + random.Random(seed).gauss(0, 0.5)
+
+    answer = simscreen.Study(model, factor_frame(6), {"y": {"delta1": 2}}).run("screen").stages.answer
+    basis = Basis(answer.factors.take(answer.modelled))
+    rng = np.random.default_rng(1)
+    free = rng.uniform(-1, 1, (15, 6))
+    points = np.repeat(free, 4, axis=0)
+    seeds = np.tile(np.arange(4), 15)
+    shifts = np.array([-1.0, 0.2, 0.9, 1.5])
+    outputs = (5 * points[:, 0] + 3 * points[:, 1] + shifts[seeds] + rng.normal(0, 0.01, 60))[:, None]
+    no_runs = Design(np.empty((0, 2)), np.empty((0, 1, 1)), False)
+    design = earlier_design(History(points, seeds, np.full(60, "screening"), outputs), answer, [no_runs])
+    surface = fit_checked(Sample.of([no_runs, design], 0, 1.0), basis, 1.0, 0.9).surface
+    error_of_four_seeds = shifts.std(ddof=1) / 2
+    assert surface.standard_error(np.zeros((1, 2)))[0] == pytest.approx(error_of_four_seeds, rel=0.35)

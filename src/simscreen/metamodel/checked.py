@@ -48,6 +48,9 @@ class Sample:
             for design in designs
         ]
         shared_noise = Data.of(designs[:1], response, data.unit).shared_noise
+        for design in designs:
+            if design.common_errors is not None:
+                shared_noise += float(design.common_errors[response] / data.unit) ** 2
         return cls(replace(data, noise=np.concatenate(noise)[data.finished], shared_noise=shared_noise), runs)
 
 

@@ -17,7 +17,8 @@ class Design(NamedTuple):
     """Coded points in the modelled factors, and outputs as point x replication x response, NaN where a run failed.
 
     `request` names the runs, and `offset` is what was added to each response's outputs. `further` names later
-    replications of the same points. `errors` are the standard errors of means that were not simply averaged.
+    replications of the same points. `errors` are the standard errors of means that were not simply averaged,
+    and `common_errors`, by response, are those of the part that all these means have in common.
     """
 
     points: np.ndarray
@@ -28,6 +29,7 @@ class Design(NamedTuple):
     is_check: bool = False
     further: tuple[Request, ...] = ()
     errors: np.ndarray | None = None
+    common_errors: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,8 @@ def earlier_design(history: History, answer: Answer, designs: list[Design]) -> D
         _as_if_held(features, outputs, spread, shared, own, averaging)
         for outputs, spread in zip(history.outputs[rows].T, spreads, strict=True)
     ]
-    means, errors = np.transpose(by_response, (1, 2, 0))
-    return Design(modelled[new[firsts]], means[:, None, :], False, errors=errors)
+    means, errors, common_errors = (np.transpose(part) for part in zip(*by_response, strict=True))
+    return Design(modelled[new[firsts]], means[:, None, :], False, errors=errors, common_errors=common_errors)
 
 
 def _disturbances(answer: Answer, points: np.ndarray, seeds: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -92,8 +92,8 @@ def _as_if_held(
     shared: list[np.ndarray],
     own: list[np.ndarray],
     averaging: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's mean less the shared disturbance u, and the standard error of that.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each point's mean less the shared disturbance u, its standard error, and that of u's average over the points.
 
     The runs are a Gaussian process in the modelled factors, plus u with covariance U, plus noise. With K their sum,
 
@@ -110,7 +110,7 @@ def _as_if_held(
     unit = unit_for(outputs)
     scale = unit * float(np.std(outputs / unit))
     if not np.ptp(outputs / unit):
-        return np.full(len(averaging), outputs[0]), np.zeros(len(averaging))
+        return np.full(len(averaging), outputs[0]), np.zeros(len(averaging)), 0.0
     y = (outputs - inner_mean(features, outputs)) / scale
     first = slice(_TUNING_RUNS)
     parts = [*shared, *own, np.diag(at_bounds(features))]
@@ -123,7 +123,11 @@ def _as_if_held(
     factored = cho_factor(kernel.signal(features, features) + scaled.sum(axis=0) + JITTER * np.eye(len(y)))
     shifts = disturbance @ cho_solve(factored, y)
     doubt = np.sum(disturbance * (averaging - cho_solve(factored, disturbance.T).T), axis=1)
-    return averaging @ outputs - scale * shifts, scale * np.sqrt(np.maximum(doubt, 0) + noise)
+    # Few seeds leave the level of all points in doubt, and no number of points averages that away.
+    average = disturbance.mean(axis=0)
+    common_doubt = average @ (averaging.mean(axis=0) - cho_solve(factored, average))
+    errors = scale * np.sqrt(np.maximum(doubt, 0) + noise)
+    return averaging @ outputs - scale * shifts, errors, scale * float(np.sqrt(max(common_doubt, 0)))
 
 
 def _spread_out(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
