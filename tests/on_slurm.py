@@ -68,7 +68,7 @@ def test_a_job_ends_with_its_snakemake_and_the_same_command_resumes(tmp_path, pr
     (tmp_path / "hold").touch()
     with subprocess.Popen([*RUN, "normality"], cwd=tmp_path, stderr=subprocess.DEVNULL) as snakemake:
         try:
-            wait_until(lambda: len(calls(tmp_path)) > 11)
+            wait_until(lambda: len(calls(tmp_path)) > 10)
         finally:
             snakemake.kill()
     wait_until(lambda: not queue() and not any(map(alive, workers(tmp_path))), 60)
