@@ -24,7 +24,7 @@ from simscreen.screening.suitability import FAILED_RUNS, choose_method
 from simscreen.simulation.progress import Standing
 from simscreen.study.results import Results
 from simscreen.validation.designs import Sizes
-from simscreen.validation.held import WILKS_PAIRS
+from simscreen.validation.held import NOISY_PAIRS, WILKS_PAIRS
 from simscreen.validation.normality import planned_replications
 
 FEWEST_FOR_NOISE = 8  # runs, from which their spread is taken for the noise
@@ -36,7 +36,7 @@ _DIFFICULTIES = (0.0, 0.25, 0.5, 0.75, 1.0)
 # The first is for a model whose runs share nine tenths of the noise's variance.
 _NOISE_LEFT = (0.3, 0.7, 1.0)
 _UNKNOWN_NOISE = (0.1, 0.25, 0.5)  # in units of delta1
-_NOISY_PAIRS, _MOST_PAIR_SEEDS = 20, 25
+_MOST_PAIR_SEEDS = 25
 _USUAL_CONFIRMATION_RUNS, _MOST_CONFIRMATION_RUNS = 10, 20
 _FAILURE_SEARCH = 120  # runs, to find where a model fails
 
@@ -218,7 +218,7 @@ class Forecaster:
             runs += sizes.lhs_points * sizes.replications
         if at_inner_points:
             seeds = min(2 + 5 * case.difficulty * case.noise**2, _MOST_PAIR_SEEDS)
-            runs += 2 * WILKS_PAIRS if sizes.deterministic else 2 * _NOISY_PAIRS * seeds
+            runs += 2 * WILKS_PAIRS if sizes.deterministic else 2 * NOISY_PAIRS * seeds
         return runs + (self._audit(case) if self._config.validation.audit else 0)
 
     def _audit(self, case: _Case) -> float:

@@ -31,7 +31,7 @@ from simscreen.stats.mean_square import MeanSquare, ratio_interval
 from simscreen.validation.results import HeldModel
 
 WILKS_PAIRS = 29  # the largest of 29 errors exceeds nine tenths of all, with 95% confidence
-_NOISY_PAIRS = 20  # under noise, further seeds show more than further pairs
+NOISY_PAIRS = 20  # under noise, further seeds show more than further pairs
 _FEWEST_PAIRS = 6  # that did not fail
 _FIRST_SEEDS = 2
 _MOST_SEEDS = 4_096
@@ -121,7 +121,7 @@ def first_size(answer: Answer, deterministic: bool) -> tuple[int, int]:
     if deterministic:
         return WILKS_PAIRS, 1
     # The first seeds of a response that records rare events are often all equal.
-    return _NOISY_PAIRS, _FIRST_SEEDS * answer.findings.seeds_averaged
+    return NOISY_PAIRS, _FIRST_SEEDS * answer.findings.seeds_averaged
 
 
 def pair_requests(answer: Answer, simulator: Simulator, count: int, seeds: int) -> tuple[Request, Request]:
