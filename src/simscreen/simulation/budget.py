@@ -2,7 +2,8 @@
 
 The steps of a study are served in order: screening, the held model, the audit, the three tests, the metamodels. A step
 that is cut short takes the first runs of those it wanted, and the later steps get none. So a study under a small budget
-is the beginning of the same study under a larger one, and raising the budget wastes no run.
+is the beginning of the same study under a larger one, and raising the budget wastes only those runs that confirmed
+an optimum.
 """
 
 import math
