@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from simscreen.screening.total.arrays import coarse, count_known, mean_of_known
+from simscreen.screening.total.evidence import WIDEST_RATIO
 from simscreen.screening.total.experiment import BLOCK, MOST_SEEDS, Experiment
 from simscreen.screening.total.gamma_test import GammaTest, bound, noise_doubt
-from simscreen.screening.total.judge import WIDEST_RATIO
 from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.sample import Point, Sample

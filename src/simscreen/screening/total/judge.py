@@ -7,32 +7,26 @@ import numpy as np
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import count_known
+from simscreen.screening.total.evidence import LOW_NOISE, WIDEST_RATIO, drop_evidence, keep_evidence, under_suspicion
 from simscreen.screening.total.experiment import BLOCK, Experiment
-from simscreen.screening.total.gamma_test import TAIL, GammaTest, bound, noise_doubt
+from simscreen.screening.total.gamma_test import TAIL, GammaTest, bound
 from simscreen.screening.total.limits import Goal, Limits, limits_of
-from simscreen.screening.total.readings import STRATIFIED, Readings, Table
+from simscreen.screening.total.readings import Readings, Table
 from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
 from simscreen.screening.total.slopes import Slopes, fit_slopes
 
-WITNESS = 0.5  # of V1: a set with a larger reading is split
 LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
 LEAST_TO_KEEP = 4  # fresh readings
 _TO_MEASURE = 8  # fresh readings of a kept unit that is bent
 _BENT = 0.4  # of the total variance, left by a line
-WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 _CLOSE_RATIO = 0.3
 _LONG_OPEN = 13  # fresh readings
 _WELL_ABOVE = 1.4  # times V0, which may be an estimate
 _KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
 _DROP_FACTOR = 2.2
 _WARY_DROP_FACTOR = 2.8  # for a unit that was once large by itself, without noise to explain that
-# Of a set below WITNESS and of one near zero, as parts of one unit's zero.
-_QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
-_SILENT = 0.02  # of V1
-_SUSPICIOUS = 0.45  # of V1
 _BEYOND_NOISE = 8  # times that of a reading
 _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave gaps in the strata
-_LOW_NOISE = 0.1  # of V1
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _USUAL_KURTOSIS = 3.5
 _HIDDEN_KURTOSIS = 5.0  # assumed where shared noise swamps the outputs, and so hides their tails
@@ -42,7 +36,6 @@ _FOCUSED_TAIL = 4.0
 _CROWD = 6  # units whose estimate is above V1
 _CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
 _CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
-_SECOND_CHANCE = 1.0  # of evidence
 _EXACT = 0.003
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
 
@@ -99,10 +92,10 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     focused_tail = np.where(crowded & (len(crowded) == 1), _CROWDED_TAIL, _FOCUSED_TAIL)  # a shared focus helps less
     tail = np.where(table.weighted[..., None], focused_tail, plain_tail)
 
-    wary = _under_suspicion(table, high, _BEYOND_NOISE * table.noise) & ~crowded
+    wary = under_suspicion(table, high, _BEYOND_NOISE * table.noise) & ~crowded
     drop_bound = np.where(wary, bound(goal.beta, _WARY_DROP_FACTOR), bound(goal.beta, _DROP_FACTOR))
-    drop_gap = drop_bound - _drop_evidence(table, low, high, tail)
-    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - _keep_evidence(table, low, high, tail)
+    drop_gap = drop_bound - drop_evidence(table, low, high, tail)
+    keep_gap = bound(goal.alpha, _KEEP_FACTOR) - keep_evidence(table, low, high, tail)
     steep, flat = _settled_by_slope(slopes, experiment.space.variance, limits, goal)
     keep_gap[steep] = 0
     drop_gap[flat] = 0
@@ -127,64 +120,9 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     wanted = np.where(known.kept, np.maximum(LEAST_TO_KEEP - slopes.readings, 0), wanted)
     # Four readings of a bend or an interaction can decide it, but may miss its size tenfold.
     bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~crowded
-    wanted = np.maximum(wanted, np.where(bent & (noise <= _LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
+    wanted = np.maximum(wanted, np.where(bent & (noise <= LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
     wanted[:, spread.given_up] = 0
     return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, table, slopes)
-
-
-def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    return np.asarray(noise + STRATIFIED * (square - noise))
-
-
-def _under_suspicion(table: Table, high: np.ndarray, allowance: np.ndarray | float = 0.0) -> np.ndarray:
-    """The units that have been large by themselves."""
-    return np.asarray((table.alone[..., None] & (table.square > _SUSPICIOUS * high + allowance)).any(axis=0))
-
-
-def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
-    """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
-
-    A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
-    members. So without noise it counts as a censored reading, with a fixed amount of evidence. A unit
-    that has once been large by itself gets no such benefit of the doubt.
-    """
-    alone = table.alone[..., None]
-    test = GammaTest(
-        np.where(alone, low, WIDEST_RATIO * high), high, table.noise / noise_doubt(table.noise_degrees), tail
-    )
-    evidence = test.for_dropping(_unbiased(table.square, table.noise))
-    noisy = table.noise > _LOW_NOISE * high
-    quiet = ~alone & ~noisy & (table.square <= WITNESS * high)
-    censored = test.information / 4 + np.where(
-        table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE
-    ) * test.log_ratio(0)
-    censored = np.where(_under_suspicion(table, high), np.minimum(evidence, censored), censored)
-    evidence = np.where(quiet, censored, evidence)
-    # Under noise a split may lose the trail, and would then trade a large reading for a small one.
-    evidence = np.where(noisy & ~table.planned[..., None], np.minimum(evidence, 0), evidence)
-    evidence = np.nan_to_num(evidence)
-    return np.asarray(evidence.sum(axis=0) + _forgiven(np.where(noisy & ~alone, evidence, 0)))
-
-
-def _forgiven(evidence: np.ndarray) -> np.ndarray:
-    """What a unit gains if its noisy sets count only from pair 3, 5, 9, ... on, less a charge for that choice.
-
-    The first sets hold large units that are not yet known, and under noise no split clears the other members.
-    """
-    so_far = np.cumsum(evidence, axis=0)
-    restarts = 2 ** np.arange(1, int(np.log2(len(evidence))) + 1) - 1
-    return np.asarray(np.maximum(-so_far[restarts].min(axis=0, initial=0) - _SECOND_CHANCE, 0))
-
-
-def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
-    """The sum over the unit's fresh readings alone."""
-    units = np.flatnonzero(table.fresh.any(axis=0))
-    noise = table.noise[:, units]
-    square = np.where(table.fresh[:, units, None], _unbiased(table.square[:, units], noise), np.nan)
-    test = GammaTest(low[units], high[units], noise * noise_doubt(table.noise_degrees[units]), tail[:, units])
-    evidence = np.zeros(high.shape)
-    evidence[units] = np.nansum(test.for_keeping(square), axis=0)
-    return evidence
 
 
 def _settled_by_slope(

@@ -4,7 +4,8 @@ import numpy as np
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one
-from simscreen.screening.total.judge import WITNESS, Standing
+from simscreen.screening.total.evidence import WITNESS
+from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Segment, Split
 
 _FOLLOWED = 0.4  # of V1: a part of a witness that is split again

@@ -1,0 +1,70 @@
+"""What a unit's readings add up to, for dropping it and for keeping it."""
+
+import numpy as np
+
+from simscreen.screening.total.gamma_test import GammaTest, noise_doubt
+from simscreen.screening.total.readings import STRATIFIED, Table
+
+WITNESS = 0.5  # of V1: a set with a larger reading is split
+WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
+LOW_NOISE = 0.1  # of V1
+# Of a set below WITNESS and of one near zero, as parts of one unit's zero.
+_QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
+_SILENT = 0.02  # of V1
+_SUSPICIOUS = 0.45  # of V1
+_SECOND_CHANCE = 1.0  # of evidence
+
+
+def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return np.asarray(noise + STRATIFIED * (square - noise))
+
+
+def under_suspicion(table: Table, high: np.ndarray, allowance: np.ndarray | float = 0.0) -> np.ndarray:
+    """The units that have been large by themselves."""
+    return np.asarray((table.alone[..., None] & (table.square > _SUSPICIOUS * high + allowance)).any(axis=0))
+
+
+def drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
+
+    A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
+    members. So without noise it counts as a censored reading, with a fixed amount of evidence. A unit
+    that has once been large by itself gets no such benefit of the doubt.
+    """
+    alone = table.alone[..., None]
+    test = GammaTest(
+        np.where(alone, low, WIDEST_RATIO * high), high, table.noise / noise_doubt(table.noise_degrees), tail
+    )
+    evidence = test.for_dropping(_unbiased(table.square, table.noise))
+    noisy = table.noise > LOW_NOISE * high
+    quiet = ~alone & ~noisy & (table.square <= WITNESS * high)
+    censored = test.information / 4 + np.where(
+        table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE
+    ) * test.log_ratio(0)
+    censored = np.where(under_suspicion(table, high), np.minimum(evidence, censored), censored)
+    evidence = np.where(quiet, censored, evidence)
+    # Under noise a split may lose the trail, and would then trade a large reading for a small one.
+    evidence = np.where(noisy & ~table.planned[..., None], np.minimum(evidence, 0), evidence)
+    evidence = np.nan_to_num(evidence)
+    return np.asarray(evidence.sum(axis=0) + _forgiven(np.where(noisy & ~alone, evidence, 0)))
+
+
+def _forgiven(evidence: np.ndarray) -> np.ndarray:
+    """What a unit gains if its noisy sets count only from pair 3, 5, 9, ... on, less a charge for that choice.
+
+    The first sets hold large units that are not yet known, and under noise no split clears the other members.
+    """
+    so_far = np.cumsum(evidence, axis=0)
+    restarts = 2 ** np.arange(1, int(np.log2(len(evidence))) + 1) - 1
+    return np.asarray(np.maximum(-so_far[restarts].min(axis=0, initial=0) - _SECOND_CHANCE, 0))
+
+
+def keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """The sum over the unit's fresh readings alone."""
+    units = np.flatnonzero(table.fresh.any(axis=0))
+    noise = table.noise[:, units]
+    square = np.where(table.fresh[:, units, None], _unbiased(table.square[:, units], noise), np.nan)
+    test = GammaTest(low[units], high[units], noise * noise_doubt(table.noise_degrees[units]), tail[:, units])
+    evidence = np.zeros(high.shape)
+    evidence[units] = np.nansum(test.for_keeping(square), axis=0)
+    return evidence
