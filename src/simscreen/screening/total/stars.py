@@ -1,0 +1,99 @@
+"""Which units are read on which rounds: alone if they look large, else in sets drawn anew for each round."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simscreen.screening.findings import Status
+from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one, shuffled
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.judge import LEAST_TO_DROP, LEAST_TO_KEEP, Standing
+from simscreen.screening.total.moves import Star
+from simscreen.screening.total.rounds import Rounds
+from simscreen.screening.total.witnesses import FAINT
+
+MOST_ROUNDS = 400
+_FIRST_SETS = 6
+_CLEAR_OF_NOISE = 6
+_LEAST_ROUNDS_A_BATCH = 3
+# Loads, as parts of V1: of a set, and of an isolated unit that is read alone.
+_SET_LOAD, _LONE_LOAD = 0.4, 0.24
+_NOISY = 0.1  # of V1, in a reading
+
+
+class Stars:
+    """Plans the stars. Each unit goes through the same rounds, at its own pace.
+
+    `isolated` marks the units that have been read by themselves, or are to be. `seeds` gives a round's number of seeds.
+    """
+
+    def __init__(
+        self, experiment: Experiment, rounds: Rounds, isolated: np.ndarray, seeds: Callable[[int], int]
+    ) -> None:
+        self.isolated = isolated
+        self.loads_before_sets = np.ones(experiment.space.units)
+        self._experiment = experiment
+        self._rounds = rounds
+        self._seeds = seeds
+        self._next_round = np.zeros(experiment.space.units, dtype=int)
+
+    def first(self) -> Star:
+        others = shuffled(np.flatnonzero(~self.isolated), self._experiment.rng)
+        sets = np.array_split(others, min(_FIRST_SETS, len(others))) if len(others) else []
+        self._next_round += 1
+        return Star(self._rounds[0], self._seeds(0), [*one_by_one(np.flatnonzero(self.isolated)), *sets])
+
+    def next(self, standing: Standing, loads: np.ndarray, hurry: int, *, with_sets: bool) -> list[Star]:
+        if self._rounds.update_focus():
+            self._next_round[:] = len(self._rounds)
+        noise = float(coarse(np.median(standing.table.unit_noise / standing.aim, axis=0).max())) / self._seeds(0)
+        alone = self.isolated & (loads > _LONE_LOAD * (1 + noise))
+        alone |= (standing.status == Status.IMPORTANT).any(axis=1)
+        # A faint witness says little of its cause's size, so read that alone before it joins a set.
+        alone |= _stood_out_on_first_pair(standing) & (standing.slopes.readings.max(axis=1) == 0)
+        count = self._rounds_wanted(standing, alone, hurry)
+        if with_sets:
+            self.loads_before_sets = loads
+            in_sets = ~alone & (count > 0)
+            if noise > _NOISY:  # the loads are rough, so look again before the readings have more than doubled
+                count[in_sets] = np.minimum(count, np.maximum(standing.table.counts, LEAST_TO_KEEP))[in_sets]
+            # No unit skips a round, which would spoil its strata. One that is ahead waits for the others.
+            horizon = np.median(self._next_round[in_sets]) + count[in_sets].max() if in_sets.any() else 0
+            count[in_sets] = np.clip(int(horizon) - self._next_round, 0, count)[in_sets]
+        else:
+            count[~alone] = 0
+
+        first = self._next_round
+        last = np.minimum(first + count, MOST_ROUNDS)
+        self._next_round = last
+        stars = []
+        for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
+            due = (first <= index) & (index < last)
+            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD / (1 + min(noise, 1)))
+            if parts := [*one_by_one(np.flatnonzero(due & alone)), *sets]:
+                stars.append(Star(self._rounds[index], self._seeds(index), parts))
+        return stars
+
+    def _rounds_wanted(self, standing: Standing, alone: np.ndarray, hurry: int) -> np.ndarray:
+        """What each unit is likely to need, but in steps that grow with what it has had."""
+        so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, standing.table.counts)
+        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(hurry / 3))
+        guessed = standing.table.counts >= LEAST_TO_DROP  # until then, the least number is usually enough
+        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + guessed * (hurry // 2 / 2))).astype(int)
+        return np.asarray(np.minimum(wanted, step))
+
+    def _sets(self, units: np.ndarray, loads: np.ndarray, capacity: float) -> list[np.ndarray]:
+        if not len(units):
+            return []
+        units = shuffled(units, self._experiment.rng)
+        weights = np.minimum(loads[units], capacity)
+        return cut_evenly(units, weights, max(round(weights.sum() / capacity), 1))
+
+
+def _stood_out_on_first_pair(standing: Standing) -> np.ndarray:
+    table = standing.table
+    large = table.square[0] > FAINT * standing.aim + _CLEAR_OF_NOISE * table.noise[0]
+    return np.asarray(
+        table.alone[0] & large.any(axis=1) & (table.square[0] > 10 * np.median(table.square[0], axis=0)).any(axis=1)
+    )
