@@ -7,12 +7,14 @@ import numpy as np
 
 from simscreen.randomness import Random
 from simscreen.screening.findings import ROUNDING
+from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.space import Space
 from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, View
 
 BLOCK = 10  # pairs that are stratified together
 MOST_SEEDS = 256
 _FIRST_REPLICATION = 2**20  # above the numbers that `sparse` uses on the same stream
+_LEAST_REACH = 0.15  # of a mean squared step, since even a short step may cross a sharp bend
 _MOST_LOGGED = 2_000_000  # coordinates
 
 
@@ -53,6 +55,7 @@ class Experiment:
         self._runs_before = simulator.runs
         self._blocks: list[np.ndarray] = []
         self._coded_ends: dict[int, np.ndarray] = {}
+        self._reach: dict[int, np.ndarray] = {}
         self._pairs_taken = 0
         membership = response_of_channel[:, None] == np.arange(self.responses)
         self.is_series = membership.sum(axis=0) > 1
@@ -98,6 +101,15 @@ class Experiment:
         if pair not in self._coded_ends:
             self._coded_ends[pair] = self.space.to_linear(self.ends(pair))
         return self._coded_ends[pair]
+
+    def reach(self, pair: int) -> np.ndarray:
+        """Each unit's likely reading on this pair, over its mean reading. It goes by the squared step."""
+        if pair not in self._reach:
+            start, end = self.coded_ends(pair)[:, self.space.factor_of_unit]
+            squared_step = (end - start) ** 2 / np.maximum(2 * self.space.variance, 1e-12)
+            reach = coarse((squared_step + _LEAST_REACH) / (1 + _LEAST_REACH))
+            self._reach[pair] = np.where(self.space.ordered, reach, 1)
+        return self._reach[pair]
 
     def probe(self, pair: int, moved: np.ndarray, seeds: int) -> Probe:
         """A point per row of `moved`, which marks the units that go from the pair's start to its end."""

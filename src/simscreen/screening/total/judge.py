@@ -19,7 +19,7 @@ LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range ha
 LEAST_TO_KEEP = 4  # fresh readings
 _TO_MEASURE = 8  # fresh readings of a kept unit that is bent
 _BENT = 0.4  # of the total variance, left by a line
-_CLOSE_RATIO = 0.3
+_CLOSE_RATIO, _FAR_APART = 0.3, 0.35  # of V0 to V1
 _LONG_OPEN = 13  # fresh readings
 _WELL_ABOVE = 1.4  # times V0, which may be an estimate
 _KEEP_FACTOR = 1.2  # of `bound`; below 2 since large readings overshoot it
@@ -63,13 +63,15 @@ class Standing:
     """`status`, `wanted` and `aim` are unit x response.
 
     `wanted` is the likely number of further readings, 0 once decided. `aim` is the variance that must not be missed.
-    `crowded` marks the responses for which the limits were lowered.
+    `crowded` marks the responses for which the limits were lowered. `exact` says that the readings are next to free
+    of noise, and the limits far apart.
     """
 
     status: np.ndarray
     wanted: np.ndarray
     aim: np.ndarray
     crowded: np.ndarray
+    exact: bool
     table: Table
     slopes: Slopes
 
@@ -82,6 +84,7 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     crowded = table.weighted.any() & (((slopes.total > limits.high) & (slopes.readings > 1)).sum(axis=0) >= _CROWD)
     crowded &= spread.kurtosis > HEAVY_KURTOSIS
     crowded &= (table.unit_noise < limits.high).all(axis=0)  # under more noise, lower limits cost too much
+    exact = _is_exact(table, limits_of(goal, experiment, spread, cautious=False))
     lowered = np.where(crowded, _CROWDED_LIMITS, 1)
     limits = Limits(lowered * limits.low, lowered * limits.high)
     high = limits.aim(known.relaxed)
@@ -122,7 +125,11 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~crowded
     wanted = np.maximum(wanted, np.where(bent & (noise <= LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
     wanted[:, spread.given_up] = 0
-    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, table, slopes)
+    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, exact, table, slopes)
+
+
+def _is_exact(table: Table, limits: Limits) -> bool:
+    return bool((table.unit_noise <= LOW_NOISE * limits.high).all() and (limits.low <= _FAR_APART * limits.high).all())
 
 
 def _settled_by_slope(

@@ -7,14 +7,15 @@ from simscreen.screening.total.judge import Standing
 
 _ITERATIONS = 3
 _LEAST = 1e-9
+_PRIOR_REACH = 0.2  # so that a change over one short step is not blown up
 
 
 def unit_loads(standing: Standing) -> np.ndarray:
     """Each unit's total variance as a part of V1, for the response on which that is largest.
 
-    Each reading, less its noise, is shared among its units in proportion to their loads, and a unit's load is the
-    mean of its shares, less one standard error of the noise in them. This is repeated a few times, from equal
-    loads.
+    Each reading, less its noise, is shared among its units in proportion to load times reach. A unit's load is the
+    sum of its shares, less one standard error of the noise in them, over the sum of its reaches. This is repeated a
+    few times, from equal loads.
     """
     table = standing.table
     present = table.reading >= 0
@@ -26,12 +27,14 @@ def unit_loads(standing: Standing) -> np.ndarray:
         known = present & ~np.isnan(excess)
         reading = table.reading[known]
         unit = np.nonzero(known)[1]
-        readings_of_unit = np.maximum(np.bincount(unit, minlength=count), 1)
+        reach = table.reach[known] if standing.exact else np.ones(len(unit))
+        reach_of_unit = np.bincount(unit, reach, count) + _PRIOR_REACH
         load = np.ones(count)
         for _ in range(_ITERATIONS):
-            share = load[unit] / np.bincount(reading, load[unit])[reading]
+            expected = load[unit] * reach
+            share = expected / np.bincount(reading, expected)[reading]
             total = np.bincount(unit, share * excess[known], count)
             by_noise = np.sqrt(np.bincount(unit, 2 * (share * noise[known]) ** 2, count))
-            load = np.maximum((total - by_noise) / readings_of_unit, _LEAST)
+            load = np.maximum((total - by_noise) / reach_of_unit, _LEAST)
         loads = np.maximum(loads, load)
     return coarse(loads)

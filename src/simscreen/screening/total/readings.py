@@ -91,7 +91,8 @@ class Table:
     """The readings as arrays of pair x unit, or pair x unit x response, with NaN where a unit has none.
 
     `noise` is N, the part of a square's expectation that is noise. `reading` numbers the readings, with -1 for none,
-    and `alone` marks those of one unit. `unit_noise` is the variance of one paired run, as unit x response.
+    and `alone` marks those of one unit. `reach` is that of `Experiment.reach`. `unit_noise` is the variance of one
+    paired run, as unit x response.
     """
 
     square: np.ndarray
@@ -100,6 +101,7 @@ class Table:
     alone: np.ndarray
     planned: np.ndarray
     weighted: np.ndarray
+    reach: np.ndarray
     unit_noise: np.ndarray
     noise_degrees: np.ndarray
 
@@ -117,6 +119,7 @@ class Readings:
     """A later reading of a unit on the same pair replaces the earlier one, since it comes from a smaller set."""
 
     def __init__(self, experiment: Experiment) -> None:
+        self._reach = experiment.reach
         self._units = experiment.space.units
         self._responses = experiment.responses
         self.all: list[Reading] = []
@@ -162,6 +165,7 @@ class Readings:
             alone=alone[number],
             planned=planned[number],
             weighted=weighted[number],
+            reach=np.array([self._reach(pair) for pair in self._number_by_pair]).reshape(number.shape),
             unit_noise=unit_noise,
             noise_degrees=noise_degrees,
         )

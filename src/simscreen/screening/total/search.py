@@ -44,7 +44,7 @@ class Search:
         self._goal = goal
         self._known = known
         self._patience = patience
-        self._witnesses = Witnesses(self.rounds[0].pair)
+        self._witnesses = Witnesses(experiment, self.rounds[0].pair)
         self._stars = Stars(experiment, self.rounds, known.suspects | known.kept.any(axis=1), self._seeds)
 
     def run(self, after_batch: Callable[[np.ndarray], None] = lambda status: None) -> None:

@@ -17,8 +17,10 @@ MOST_ROUNDS = 400
 _FIRST_SETS = 6
 _CLEAR_OF_NOISE = 6
 _LEAST_ROUNDS_A_BATCH = 3
-# Loads, as parts of V1: of a set, and of an isolated unit that is read alone.
-_SET_LOAD, _LONE_LOAD = 0.4, 0.24
+# Loads, as parts of V1.
+_SET_LOAD = 0.4
+_LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
+_ALWAYS_ALONE_LOAD = 1.2
 _NOISY = 0.1  # of V1, in a reading
 
 
@@ -45,39 +47,55 @@ class Stars:
         return Star(self._rounds[0], self._seeds(0), [*one_by_one(np.flatnonzero(self.isolated)), *sets])
 
     def next(self, standing: Standing, loads: np.ndarray, hurry: int, *, with_sets: bool) -> list[Star]:
+        """Without `with_sets`, only the units that look large are read."""
         if self._rounds.update_focus():
             self._next_round[:] = len(self._rounds)
         noise = float(coarse(np.median(standing.table.unit_noise / standing.aim, axis=0).max())) / self._seeds(0)
-        alone = self.isolated & (loads > _LONE_LOAD * (1 + noise))
-        alone |= (standing.status == Status.IMPORTANT).any(axis=1)
         # A faint witness says little of its cause's size, so read that alone before it joins a set.
-        alone |= _stood_out_on_first_pair(standing) & (standing.slopes.readings.max(axis=1) == 0)
-        count = self._rounds_wanted(standing, alone, hurry)
+        unmeasured = _stood_out_on_first_pair(standing) & (standing.slopes.readings.max(axis=1) == 0)
+        always_alone = unmeasured | (standing.status == Status.IMPORTANT).any(axis=1)
+        least_load = _EXACT_LARGE_LOAD if standing.exact else _LARGE_LOAD
+        large = always_alone | (self.isolated & (loads > least_load * (1 + noise)))
+        always_alone |= large & (loads > _ALWAYS_ALONE_LOAD)
+
+        count = self._rounds_wanted(standing, large, hurry)
         if with_sets:
             self.loads_before_sets = loads
-            in_sets = ~alone & (count > 0)
-            if noise > _NOISY:  # the loads are rough, so look again before the readings have more than doubled
-                count[in_sets] = np.minimum(count, np.maximum(standing.table.counts, LEAST_TO_KEEP))[in_sets]
-            # No unit skips a round, which would spoil its strata. One that is ahead waits for the others.
-            horizon = np.median(self._next_round[in_sets]) + count[in_sets].max() if in_sets.any() else 0
-            count[in_sets] = np.clip(int(horizon) - self._next_round, 0, count)[in_sets]
+            count = self._in_step(count, ~large, standing, noise)
         else:
-            count[~alone] = 0
-
+            count[~large] = 0
         first = self._next_round
-        last = np.minimum(first + count, MOST_ROUNDS)
-        self._next_round = last
+        self._next_round = last = np.minimum(first + count, MOST_ROUNDS)
+
+        capacity = _SET_LOAD / (1 + min(noise, 1))
         stars = []
         for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
             due = (first <= index) & (index < last)
-            sets = self._sets(np.flatnonzero(due & ~alone), loads, _SET_LOAD / (1 + min(noise, 1)))
+            expected = loads
+            alone = large
+            if standing.exact:  # a large unit that moves little on this pair can share a run
+                expected = loads * self._experiment.reach(self._rounds[index].pair)
+                alone = always_alone | (self.isolated & (expected > capacity))
+            sets = self._sets(np.flatnonzero(due & ~alone), expected, capacity)
             if parts := [*one_by_one(np.flatnonzero(due & alone)), *sets]:
                 stars.append(Star(self._rounds[index], self._seeds(index), parts))
         return stars
 
-    def _rounds_wanted(self, standing: Standing, alone: np.ndarray, hurry: int) -> np.ndarray:
+    def _in_step(self, count: np.ndarray, small: np.ndarray, standing: Standing, noise: float) -> np.ndarray:
+        """No unit skips a round, which would spoil its strata. So a small unit that is ahead waits for the others."""
+        in_sets = small & (count > 0)
+        if not in_sets.any():
+            return count
+        allowed = count
+        if noise > _NOISY:  # the loads are rough, so look again before the readings have more than doubled
+            allowed = np.minimum(count, np.maximum(standing.table.counts, LEAST_TO_KEEP))
+        horizon = int(np.median(self._next_round[in_sets]) + allowed[in_sets].max())
+        return np.where(in_sets, np.clip(horizon - self._next_round, 0, allowed), count)
+
+    def _rounds_wanted(self, standing: Standing, large: np.ndarray, hurry: int) -> np.ndarray:
         """What each unit is likely to need, but in steps that grow with what it has had."""
-        so_far = np.where(alone, standing.slopes.readings.max(axis=1) // 2, standing.table.counts)
+        of_large = standing.table.counts if standing.exact else standing.slopes.readings.max(axis=1)
+        so_far = np.where(large, of_large // 2, standing.table.counts)
         step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(hurry / 3))
         guessed = standing.table.counts >= LEAST_TO_DROP  # until then, the least number is usually enough
         wanted = np.ceil(standing.wanted.max(axis=1) * (1 + guessed * (hurry // 2 / 2))).astype(int)

@@ -5,6 +5,7 @@ import numpy as np
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one
 from simscreen.screening.total.evidence import WITNESS
+from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Segment, Split
 
@@ -18,7 +19,8 @@ _EVEN_SHARE = 0.3  # of the suspicion; the rest follows the loads
 class Witnesses:
     """Plans the splits, and holds the witnesses that wait."""
 
-    def __init__(self, first_pair: int) -> None:
+    def __init__(self, experiment: Experiment, first_pair: int) -> None:
+        self._reach = experiment.reach
         self._first_pair = first_pair
         self._waiting: list[Segment] = []
 
@@ -53,7 +55,7 @@ class Witnesses:
                 self._waiting.append(segment)
             else:
                 begun.add(units)
-                splits.append(_split(segment, found, loads, more_parts))
+                splits.append(_split(segment, found, loads * self._reach(segment.reading.pair), more_parts))
         return splits
 
 
