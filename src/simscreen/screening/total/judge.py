@@ -36,6 +36,7 @@ _FOCUSED_TAIL = 4.0
 _CROWD = 6  # units whose estimate is above V1
 _CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
 _CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
+_MOST_AT_ONCE = 200  # readings
 _EXACT = 0.003
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
 
@@ -60,15 +61,17 @@ class Known:
 
 @dataclass(frozen=True)
 class Standing:
-    """`status`, `wanted` and `aim` are unit x response.
+    """`status`, `wanted`, `most_wanted` and `aim` are unit x response.
 
-    `wanted` is the likely number of further readings, 0 once decided. `aim` is the variance that must not be missed.
+    `wanted` is the likely number of further readings, 0 once decided, and after `most_wanted` the test's boundaries
+    meet. `aim` is the variance that must not be missed.
     `crowded` marks the responses for which the limits were lowered. `exact` says that the readings are next to free
     of noise, and the limits far apart.
     """
 
     status: np.ndarray
     wanted: np.ndarray
+    most_wanted: np.ndarray
     aim: np.ndarray
     crowded: np.ndarray
     exact: bool
@@ -125,7 +128,11 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~crowded
     wanted = np.maximum(wanted, np.where(bent & (noise <= LOW_NOISE * high), _TO_MEASURE - slopes.readings, 0))
     wanted[:, spread.given_up] = 0
-    return Standing(status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), high, crowded, exact, table, slopes)
+    to_apex = np.clip((drop_gap + keep_gap) / (test.information / 2), 0, _MOST_AT_ONCE)
+    most_wanted = np.where((status == Status.UNDECIDED) & (wanted > 0), to_apex, 0)
+    return Standing(
+        status.astype(np.int8), np.ceil(wanted - 1e-6).astype(int), most_wanted, high, crowded, exact, table, slopes
+    )
 
 
 def _is_exact(table: Table, limits: Limits) -> bool:

@@ -13,9 +13,10 @@ from simscreen.screening.total.fit_check import lines_suffice
 from simscreen.screening.total.judge import Known
 from simscreen.screening.total.limits import Goal, noise_ratio
 from simscreen.screening.total.lines import InnerRegression, Lines
+from simscreen.screening.total.pace import PATIENCE
 from simscreen.screening.total.pilot import Pilot
 from simscreen.screening.total.sample import Sample
-from simscreen.screening.total.search import PATIENCE, Search
+from simscreen.screening.total.search import Search
 
 # Noise variances over delta1 squared: from which a regression pays, and from which the corners may.
 _SOME_NOISE, _SOME_PAIRED_NOISE, _PERHAPS_HEAVY = 0.005, 0.02, 0.6

@@ -12,8 +12,8 @@ from simscreen.screening.total.estimates import sizes_of
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.outcome import findings_of
+from simscreen.screening.total.pace import PATIENCE
 from simscreen.screening.total.procedure import Procedure
-from simscreen.screening.total.search import PATIENCE
 from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Simulator, Stream
 

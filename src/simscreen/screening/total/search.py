@@ -1,6 +1,5 @@
 """The search: move sets of units from random points, split the large changes, and read their causes alone."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from simscreen.screening.total.judge import Known, Standing, judge
 from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.loads import unit_loads
 from simscreen.screening.total.moves import Segment, Split, Star
+from simscreen.screening.total.pace import GREAT_HURRY, PATIENCE, Pace
 from simscreen.screening.total.readings import Readings
 from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.sample import Point, Sample
@@ -18,8 +18,6 @@ from simscreen.screening.total.sample_size import LEAST_FOR_FOCUS, points_wanted
 from simscreen.screening.total.stars import Stars
 from simscreen.screening.total.witnesses import Witnesses
 
-PATIENCE = 13  # batches, after which runs are traded for fewer batches
-_GREAT_HURRY, _MOST_HURRY = 3, 5
 _CAUSE_LOAD = 0.1  # of V1: an isolated unit that can explain a witness
 # Of V1: the noise in a reading at which a run tells most, and the noise that needs no second seed.
 _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
@@ -60,24 +58,21 @@ class Search:
                 return
             moves, points = self._plan(self.standing, segments)
 
-    @property
-    def _hurry(self) -> int:
-        return int(np.clip(math.ceil((self._experiment.batches - self._patience) / 3), 0, _MOST_HURRY))
-
     def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
+        pace = Pace(self._experiment.batches, self._patience)
         loads = unit_loads(standing)
         found = self._stars.isolated & (loads > _CAUSE_LOAD)
-        splits = self._witnesses.splits(segments, standing, found, self._stars.loads_before_sets, self._hurry)
+        splits = self._witnesses.splits(segments, standing, found, self._stars.loads_before_sets, pace.hurry)
         wanted = points_wanted(self._sample, self._goal, standing, self.rounds.heavy_tailed, self._experiment.runs)
+        if pace.is_closing and len(self._sample) >= LEAST_FOR_FOCUS:
+            wanted = 0  # a slightly better variance could open decided units again
         points = self.rounds.sample_probes(wanted, min(self._seeds(0), 2))
         if wanted and self.rounds.heavy_tailed.any() and len(self._sample) < LEAST_FOR_FOCUS:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
-        nearly_explained = self._hurry >= _GREAT_HURRY and all(split.is_last for split in splits)
-        return [
-            *splits,
-            *self._stars.next(standing, loads, self._hurry, with_sets=not splits or nearly_explained),
-        ], points
+        nearly_explained = pace.hurry >= GREAT_HURRY and all(split.is_last for split in splits)
+        with_sets = not splits or nearly_explained or pace.is_closing
+        return [*splits, *self._stars.next(standing, loads, pace, with_sets=with_sets)], points
 
     def _seeds(self, round_index: int) -> int:
         """Two seeds or more measure the noise where it acts. Without noise, every fourth round still looks for it."""

@@ -10,6 +10,7 @@ from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one, shu
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.judge import LEAST_TO_DROP, LEAST_TO_KEEP, Standing
 from simscreen.screening.total.moves import Star
+from simscreen.screening.total.pace import GREAT_HURRY, Pace
 from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.witnesses import FAINT
 
@@ -21,6 +22,7 @@ _LEAST_ROUNDS_A_BATCH = 3
 _SET_LOAD = 0.4
 _LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
 _ALWAYS_ALONE_LOAD = 1.2
+_PART_AT_LAST_CALL = 0.6
 _NOISY = 0.1  # of V1, in a reading
 
 
@@ -46,7 +48,7 @@ class Stars:
         self._next_round += 1
         return Star(self._rounds[0], self._seeds(0), [*one_by_one(np.flatnonzero(self.isolated)), *sets])
 
-    def next(self, standing: Standing, loads: np.ndarray, hurry: int, *, with_sets: bool) -> list[Star]:
+    def next(self, standing: Standing, loads: np.ndarray, pace: Pace, *, with_sets: bool) -> list[Star]:
         """Without `with_sets`, only the units that look large are read."""
         if self._rounds.update_focus():
             self._next_round[:] = len(self._rounds)
@@ -58,7 +60,7 @@ class Stars:
         large = always_alone | (self.isolated & (loads > least_load * (1 + noise)))
         always_alone |= large & (loads > _ALWAYS_ALONE_LOAD)
 
-        count = self._rounds_wanted(standing, large, hurry)
+        count = self._rounds_wanted(standing, large, pace)
         if with_sets:
             self.loads_before_sets = loads
             count = self._in_step(count, ~large, standing, noise)
@@ -92,14 +94,19 @@ class Stars:
         horizon = int(np.median(self._next_round[in_sets]) + allowed[in_sets].max())
         return np.where(in_sets, np.clip(horizon - self._next_round, 0, allowed), count)
 
-    def _rounds_wanted(self, standing: Standing, large: np.ndarray, hurry: int) -> np.ndarray:
+    def _rounds_wanted(self, standing: Standing, large: np.ndarray, pace: Pace) -> np.ndarray:
         """What each unit is likely to need, but in steps that grow with what it has had."""
         of_large = standing.table.counts if standing.exact else standing.slopes.readings.max(axis=1)
         so_far = np.where(large, of_large // 2, standing.table.counts)
-        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(hurry / 3))
+        step = np.maximum(so_far, _LEAST_ROUNDS_A_BATCH) * (1 + math.ceil(pace.hurry / 3))
+        spare = min(max(pace.hurry - GREAT_HURRY + 1, 0), 2) / 2
         guessed = standing.table.counts >= LEAST_TO_DROP  # until then, the least number is usually enough
-        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + guessed * (hurry // 2 / 2))).astype(int)
-        return np.asarray(np.minimum(wanted, step))
+        wanted = np.ceil(standing.wanted.max(axis=1) * (1 + guessed * spare)).astype(int)
+        count = np.minimum(wanted, step)
+        if pace.is_last_call:
+            part = 1 if pace.is_closing else _PART_AT_LAST_CALL
+            count = np.maximum(count, np.ceil(part * standing.most_wanted.max(axis=1) - 1e-6).astype(int))
+        return np.asarray(count)
 
     def _sets(self, units: np.ndarray, loads: np.ndarray, capacity: float) -> list[np.ndarray]:
         if not len(units):

@@ -1,0 +1,30 @@
+"""How far the search trades runs for fewer batches."""
+
+import math
+from dataclasses import dataclass
+
+PATIENCE = 15  # batches, after which the trade begins
+GREAT_HURRY = 3
+_MOST_HURRY = 5
+_LAST_CALL, _CLOSING = 24, 27  # batches. A search should end within 30
+
+
+@dataclass(frozen=True)
+class Pace:
+    batches: int
+    patience: int
+
+    @property
+    def hurry(self) -> int:
+        """From 0 to 5. It rises every third batch."""
+        return min(max(math.ceil((self.batches - self.patience) / 3), 0), _MOST_HURRY)
+
+    @property
+    def is_last_call(self) -> bool:
+        """From now on, each open unit is asked for most of the readings that its test can take."""
+        return self.batches >= _LAST_CALL
+
+    @property
+    def is_closing(self) -> bool:
+        """From now on it is asked for all of them, and nothing waits for anything else."""
+        return self.batches >= _CLOSING
