@@ -37,6 +37,7 @@ _CROWD = 6  # units whose estimate is above V1
 _CROWDED_LIMITS, _CROWDED_TAIL = 0.45, 1.7
 _CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
 _MOST_AT_ONCE = 200  # readings
+_LEEWAY = 1.0  # of evidence
 _EXACT = 0.003
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
 
@@ -79,8 +80,13 @@ class Standing:
     slopes: Slopes
 
 
-def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal, known: Known) -> Standing:
-    """Decide from all readings afresh, so that a better estimate of the variance or the noise can reopen a unit."""
+def judge(
+    experiment: Experiment, readings: Readings, spread: Spread, goal: Goal, known: Known, before: Standing | None
+) -> Standing:
+    """Decide from all readings afresh, so that a better estimate of the variance or the noise can reopen a unit.
+
+    A test stops at its boundary, so the least change would do that. What was decided `before` therefore has leeway.
+    """
     limits = limits_of(goal, experiment, spread)
     table = readings.table(spread)
     slopes = fit_slopes(readings, table, experiment.space.variance)
@@ -102,6 +108,9 @@ def judge(experiment: Experiment, readings: Readings, spread: Spread, goal: Goal
     drop_bound = np.where(wary, bound(goal.beta, _WARY_DROP_FACTOR), bound(goal.beta, _DROP_FACTOR))
     drop_gap = drop_bound - drop_evidence(table, low, high, tail)
     keep_gap = bound(goal.alpha, _KEEP_FACTOR) - keep_evidence(table, low, high, tail)
+    if before:
+        drop_gap -= _LEEWAY * (before.status == Status.UNIMPORTANT)
+        keep_gap -= _LEEWAY * (before.status == Status.IMPORTANT)
     steep, flat = _settled_by_slope(slopes, experiment.space.variance, limits, goal)
     keep_gap[steep] = 0
     drop_gap[flat] = 0

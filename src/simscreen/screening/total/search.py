@@ -52,7 +52,8 @@ class Search:
             segments = self._run(moves, points)
             if not self.readings.all:
                 return
-            self.standing = judge(self._experiment, self.readings, self._sample.spread, self._goal, self._known)
+            spread = self._sample.spread
+            self.standing = judge(self._experiment, self.readings, spread, self._goal, self._known, self.standing)
             after_batch(self.standing.status)
             if self._experiment.exhausted:
                 return
