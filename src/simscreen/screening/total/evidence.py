@@ -1,11 +1,16 @@
 """What a unit's readings add up to, for dropping it and for keeping it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from simscreen.screening.total.arrays import mean_of_known
 from simscreen.screening.total.gamma_test import GammaTest, noise_doubt
 from simscreen.screening.total.readings import STRATIFIED, Table
+from simscreen.screening.total.slopes import Slopes
 
-WITNESS = 0.5  # of V1: a set with a larger reading is split
+# Of V1: a set with a larger reading is split. Once its members have had a few readings, another set is cheaper.
+WITNESS, LATE_WITNESS = 0.5, 0.8
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 LOW_NOISE = 0.1  # of V1
 # Of a set below WITNESS and of one near zero, as parts of one unit's zero.
@@ -13,6 +18,59 @@ _QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
 _SILENT = 0.02  # of V1
 _SUSPICIOUS = 0.45  # of V1
 _SECOND_CHANCE = 1.0  # of evidence
+# Of V1: the most that a member of a quiet set is taken to have read, and what is added to the set's reading.
+_QUIET_SCORE, _SILENT_SCORE = 0.2, 0.04
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays of unit x response.
+
+    `level` is the likely size of a unit's next readings, less the noise; NaN if unknown. `hoped_for` is what it gains
+    for dropping if the splits under way clear it.
+    """
+
+    for_dropping: np.ndarray
+    for_keeping: np.ndarray
+    level: np.ndarray
+    hoped_for: np.ndarray
+
+
+def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, knee: np.ndarray) -> Evidence:
+    """Without noise, every pair gives every unit a score, and the same scores serve both tests.
+
+    A split follows each large reading to its cause. So a unit's large readings are all known, whether or not they
+    were planned, and on the other pairs it was small. With S and the knee k in units of V1::
+
+        alone:                  S up to k, and k (1 + log(S / k)) above it, so that no one reading decides
+        in a set with S <= 1/2: min(S + 0.04, 0.2 sqrt(reach)), since S is mostly that of the other members
+        in a larger set:        for dropping, as if alone; for keeping, V0
+    """
+    size = STRATIFIED * (table.square - table.noise) / high
+    in_set = ~table.alone[..., None]
+    softened = np.where(size > knee, knee * (1 + np.log(np.maximum(size / knee, 1))), size)
+    of_quiet = np.minimum(np.maximum(size, 0) + _SILENT_SCORE, _QUIET_SCORE * np.sqrt(table.reach[..., None]))
+    scores = high * np.where(in_set & (size <= WITNESS), of_quiet, softened)
+    unexplained = in_set & (size > WITNESS)
+    cleared = np.where(unexplained, low, scores)
+
+    test = GammaTest(low, high, table.noise, tail)
+    for_dropping = test.for_dropping(table.noise + scores)
+    gain = np.where(in_set & (size > LATE_WITNESS), test.for_dropping(table.noise + cleared) - for_dropping, 0)
+    level = mean_of_known(np.where(unexplained, np.nan, scores))
+    return Evidence(
+        for_dropping=np.nansum(for_dropping, axis=0),
+        for_keeping=np.nansum(test.for_keeping(table.noise + cleared), axis=0),
+        level=np.where(table.alone.any(axis=0)[:, None], level, np.nan),
+        hoped_for=gain.sum(axis=0),
+    )
+
+
+def noisy_evidence(table: Table, slopes: Slopes, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> Evidence:
+    """Under noise a split finds the noise's extremes too, so only planned readings can count for keeping."""
+    level = np.where(slopes.readings > 1, slopes.total, np.nan)
+    for_dropping = _drop_evidence(table, low, high, tail)
+    return Evidence(for_dropping, _keep_evidence(table, low, high, tail), level, np.zeros(high.shape))
 
 
 def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -24,7 +82,7 @@ def under_suspicion(table: Table, high: np.ndarray, allowance: np.ndarray | floa
     return np.asarray((table.alone[..., None] & (table.square > _SUSPICIOUS * high + allowance)).any(axis=0))
 
 
-def drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
     """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
 
     A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
@@ -59,7 +117,7 @@ def _forgiven(evidence: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(-so_far[restarts].min(axis=0, initial=0) - _SECOND_CHANCE, 0))
 
 
-def keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+def _keep_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
     """The sum over the unit's fresh readings alone."""
     units = np.flatnonzero(table.fresh.any(axis=0))
     noise = table.noise[:, units]

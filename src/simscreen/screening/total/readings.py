@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtr
 
-from simscreen.screening.total.arrays import mean_of_known
+from simscreen.screening.total.arrays import count_known, mean_of_known
 from simscreen.screening.total.experiment import BLOCK, Experiment
 from simscreen.screening.total.sample import Spread
 
@@ -109,6 +109,12 @@ class Table:
     def counts(self) -> np.ndarray:
         """Each unit's number of readings."""
         return np.asarray((self.reading >= 0).sum(axis=0))
+
+    @cached_property
+    def own_mean(self) -> np.ndarray:
+        """Each unit's mean reading less the noise, as unit x response, with those of its sets counted as zero."""
+        own = np.where(self.alone[..., None], self.square - self.noise, 0)
+        return np.asarray(np.nansum(own, axis=0) / np.maximum(count_known(self.square), 1))
 
     @cached_property
     def fresh(self) -> np.ndarray:

@@ -4,12 +4,13 @@ import numpy as np
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one
-from simscreen.screening.total.evidence import WITNESS
+from simscreen.screening.total.evidence import LATE_WITNESS, WITNESS
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Segment, Split
 
-_FOLLOWED = 0.4  # of V1: a part of a witness that is split again
+_FOLLOWED, _LATE_FOLLOWED = 0.4, 0.6  # of V1: a part of a witness that is split again
+_LATE = 4  # readings
 _ABOVE_NOISE, _FOLLOWED_ABOVE_NOISE = 5.5, 4.0  # times a reading's noise
 FAINT, _ABOVE_BACKGROUND = 0.005, 10
 _PARTS = 3  # two would save a few runs, and take half as many batches again
@@ -87,6 +88,8 @@ def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | flo
     if len(reading.units) == 1:
         return False
     size, above_noise = (_FOLLOWED, _FOLLOWED_ABOVE_NOISE) if segment.depth else (WITNESS, _ABOVE_NOISE)
+    if standing.exact and not standing.crowded.any() and np.median(standing.table.counts[reading.units]) >= _LATE:
+        size = _LATE_FOLLOWED if segment.depth else LATE_WITNESS
     noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds
     if reading.seeds > 2:  # the noise may be far larger here than elsewhere
         noise = np.fmax(noise, reading.noise / reading.seeds)
