@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from simscreen.screening.total.arrays import mean_of_known
-from simscreen.screening.total.gamma_test import GammaTest, noise_doubt
+from simscreen.screening.total.gamma_test import TAIL, GammaTest, noise_doubt
 from simscreen.screening.total.readings import STRATIFIED, Table
+from simscreen.screening.total.rules import WITNESS, Rules
 from simscreen.screening.total.slopes import Slopes
 
-# Of V1: a set with a larger reading is split. Once its members have had a few readings, another set is cheaper.
-WITNESS, LATE_WITNESS = 0.5, 0.8
 WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait for exact zeros
 LOW_NOISE = 0.1  # of V1
 # Of a set below WITNESS and of one near zero, as parts of one unit's zero.
 _QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
 _SILENT = 0.02  # of V1
 _SUSPICIOUS = 0.45  # of V1
+_KNEE = 2.5  # times V1, at the usual tail
 _SECOND_CHANCE = 1.0  # of evidence
 # Of V1: the most that a member of a quiet set is taken to have read, and what is added to the set's reading.
 _QUIET_SCORE, _SILENT_SCORE = 0.2, 0.04
@@ -36,27 +36,28 @@ class Evidence:
     hoped_for: np.ndarray
 
 
-def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, knee: np.ndarray) -> Evidence:
+def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, rules: Rules) -> Evidence:
     """Without noise, every pair gives every unit a score, and the same scores serve both tests.
 
     A split follows each large reading to its cause. So a unit's large readings are all known, whether or not they
     were planned, and on the other pairs it was small. With S and the knee k in units of V1::
 
         alone:                  S up to k, and k (1 + log(S / k)) above it, so that no one reading decides
-        in a set with S <= 1/2: min(S + 0.04, 0.2 sqrt(reach)), since S is mostly that of the other members
-        in a larger set:        for dropping, as if alone; for keeping, V0
+        in a quiet set:         min(S + 0.04, 0.2 sqrt(reach)), since S is mostly that of the other members
+        in a set worth a split: for dropping, as if alone; for keeping, V0
     """
     size = STRATIFIED * (table.square - table.noise) / high
     in_set = ~table.alone[..., None]
+    knee = _KNEE * tail / TAIL
     softened = np.where(size > knee, knee * (1 + np.log(np.maximum(size / knee, 1))), size)
     of_quiet = np.minimum(np.maximum(size, 0) + _SILENT_SCORE, _QUIET_SCORE * np.sqrt(table.reach[..., None]))
-    scores = high * np.where(in_set & (size <= WITNESS), of_quiet, softened)
-    unexplained = in_set & (size > WITNESS)
+    scores = high * np.where(in_set & (size <= rules.early.begun), of_quiet, softened)
+    unexplained = in_set & (size > rules.early.begun)
     cleared = np.where(unexplained, low, scores)
 
     test = GammaTest(low, high, table.noise, tail)
     for_dropping = test.for_dropping(table.noise + scores)
-    gain = np.where(in_set & (size > LATE_WITNESS), test.for_dropping(table.noise + cleared) - for_dropping, 0)
+    gain = np.where(in_set & (size > rules.late.begun), test.for_dropping(table.noise + cleared) - for_dropping, 0)
     level = mean_of_known(np.where(unexplained, np.nan, scores))
     return Evidence(
         for_dropping=np.nansum(for_dropping, axis=0),

@@ -8,6 +8,7 @@ import numpy as np
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import count_known
+from simscreen.screening.total.crowd import crowded_responses, limits_in_crowd
 from simscreen.screening.total.evidence import (
     LOW_NOISE,
     WIDEST_RATIO,
@@ -16,37 +17,27 @@ from simscreen.screening.total.evidence import (
     noisy_evidence,
     under_suspicion,
 )
-from simscreen.screening.total.experiment import BLOCK, Experiment
-from simscreen.screening.total.gamma_test import TAIL, GammaTest, bound
-from simscreen.screening.total.limits import Goal, Limits, limits_of
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.gamma_test import GammaTest, bound
+from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.readings import Readings, Table
-from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
+from simscreen.screening.total.rules import CROWD, EXACT, LEAST_TO_DROP, LEAST_TO_KEEP, NOISY, Rules
+from simscreen.screening.total.sample import Spread
 from simscreen.screening.total.slopes import Slopes, fit_slopes
 from simscreen.screening.total.tails import Tails, tails_of_outputs, with_spikes
 
-LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
-LEAST_TO_KEEP = 4  # fresh readings
 _TO_MEASURE = 8  # readings of a kept unit that is bent
 _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave gaps in the strata
 _MOST_AT_ONCE = 200  # readings
-# Factors of `bound`. That for keeping is below 2 since large readings overshoot it.
-_KEEP_FACTOR, _EXACT_KEEP_FACTOR = 1.2, 1.4
-_DROP_FACTOR, _EXACT_DROP_FACTOR = 2.2, 2.2
-_WARY = 0.6  # more, to drop a unit that was once large by itself, without noise to explain that
 _BEYOND_NOISE = 8  # times that of a reading
 _LEEWAY = 1.0  # of evidence
-_KNEE = 2.5  # times V1, at the usual tail
-_BENT, _EXACT = 0.4, 0.003  # of the total variance, left by a line
+_BENT, _ON_A_LINE = 0.4, 0.003  # of the total variance, left by a line
 _CLOSE_RATIO, _FAR_APART = 0.3, 0.35  # of V0 to V1
 _LONG_OPEN = 13  # fresh readings
 _WELL_ABOVE = 1.4  # times V0, which may be an estimate
 _SLOPE_SHARE = 0.1  # of each error rate, for a decision by the slope alone
 _CLEARLY = 1.001  # a straight line exactly at delta0 must not be kept through rounding
-# Where many units are large and a few extreme points hold the variance, those points cannot show every unit at its
-# largest. No affordable test then holds both error rates, and this one leans towards keeping.
-_CROWD = 6  # units whose estimate is above V1
-_CROWDED_LIMITS = 0.45
-_CROWDED_READINGS = 4  # beyond LEAST_TO_DROP
+_TO_SETTLE = 8  # readings, after which the other responses of a unit that is kept in a crowd go by their estimates
 
 
 @dataclass(frozen=True)
@@ -90,6 +81,7 @@ class Standing:
     most_wanted: np.ndarray
     crowded: np.ndarray
     exact: bool
+    rules: Rules
     table: Table
     slopes: Slopes
 
@@ -121,34 +113,43 @@ class _Tests:
         self._spread = spread
         self._variance = experiment.space.variance[:, None]
         self._table = table = readings.table(spread)
-        self._slopes = slopes = fit_slopes(readings, table, experiment.space.variance)
+        self._slopes = fit_slopes(readings, table, experiment.space.variance)
         self._count = count_known(table.square)
         self._before = before.status if before else np.full(self._count.shape, Status.UNDECIDED)
 
         plain = limits_of(goal, experiment, spread, cautious=False)
         is_quiet = (table.unit_noise <= LOW_NOISE * plain.high).all()
         self._exact = bool(is_quiet and (plain.low <= _FAR_APART * plain.high).all())
-        limits = limits_of(goal, experiment, spread)
-        large = (slopes.total > limits.high) & (slopes.readings > 1)
-        self._crowded = table.weighted.any() & (large.sum(axis=0) >= _CROWD) & (spread.kurtosis > HEAVY_KURTOSIS)
-        self._crowded &= (table.unit_noise < limits.high).all(axis=0)  # under more noise, lower limits cost too much
-        lowered = np.where(self._crowded, _CROWDED_LIMITS, 1)
-        self._limits = Limits(lowered * limits.low, lowered * limits.high)
+        was_crowded = before.crowded if before else False
+        self._crowded = self._exact & (was_crowded | crowded_responses(table, spread, plain))
+        self._in_crowd = bool(self._crowded.any())
+        if self._in_crowd:
+            self._rules = CROWD
+            self._limits = limits_in_crowd(plain, goal, spread, self._crowded)
+        else:
+            self._rules = EXACT if self._exact else NOISY
+            self._limits = limits_of(goal, experiment, spread)
         self._high = self._limits.aim(known.relaxed)
         self._low = np.maximum(self._limits.low, WIDEST_RATIO * self._high)
 
     def standing(self) -> Standing:
         status = self._status()
         wanted, most_wanted = self._readings_wanted(status)
-        return Standing(status, self._high, wanted, most_wanted, self._crowded, self._exact, self._table, self._slopes)
+        return Standing(
+            status, self._high, wanted, most_wanted, self._crowded, self._exact, self._rules, self._table, self._slopes
+        )
 
     def _status(self) -> np.ndarray:
         drop_gap, keep_gap = self._gaps
         measured = self._slopes.readings >= self._least_to_keep
-        looks_large = measured & (self._size > self._high)
+        looks_large = measured & (self._size > self._high) & (not self._in_crowd)
         dropped = (self._count >= self._least_to_drop) & (drop_gap <= 0) & ~looks_large
         least_size = np.where(dropped, self._limits.middle, _CLEARLY * self._limits.low)
         kept = self._known.kept | (measured & (keep_gap <= 0) & (self._size > least_size))
+        if self._in_crowd:
+            settled = kept.any(axis=1, keepdims=True) & (self._count >= _TO_SETTLE) & ~dropped
+            kept |= settled & (self._size > self._limits.low)
+            dropped |= settled
         return np.select([kept, dropped], [Status.IMPORTANT, Status.UNIMPORTANT], Status.UNDECIDED).astype(np.int8)
 
     def _readings_wanted(self, status: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -163,17 +164,21 @@ class _Tests:
         to_drop = np.maximum(to_drop, self._least_to_drop - self._count)
         to_keep = keep_gap / np.maximum(test.for_keeping(level), 1e-3)
         to_keep = np.maximum(to_keep, self._least_to_keep - slopes.readings)
+        to_apex = np.clip((drop_gap - evidence.hoped_for + keep_gap) / (test.information / 2), 0, _MOST_AT_ONCE)
+        if self._in_crowd:
+            is_kept = (status == Status.IMPORTANT).any(axis=1, keepdims=True)
+            to_apex = np.where(is_kept, np.maximum(_TO_SETTLE - self._count, 1), to_apex)
+            to_drop = np.where(is_kept, np.minimum(to_apex, to_drop), to_drop)
 
         is_open = (status == Status.UNDECIDED) & ~self._spread.given_up
         wanted = np.where(is_open, np.maximum(np.minimum(to_drop, to_keep), 1), 0)
         wanted = np.maximum(wanted, np.where(self._spread.given_up, 0, self._to_measure(status, noise)))
-        to_apex = np.clip((drop_gap + keep_gap) / (test.information / 2), 0, _MOST_AT_ONCE)
         return np.ceil(wanted - 1e-6).astype(int), np.where(is_open, to_apex, 0)
 
     def _to_measure(self, status: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Four readings of a bend or an interaction can decide it, but may miss its size tenfold."""
         slopes = self._slopes
-        bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & ~self._crowded
+        bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & (not self._in_crowd)
         bent &= noise <= LOW_NOISE * self._high
         of_bent = np.where(bent, _TO_MEASURE - (self._count if self._exact else slopes.readings), 0)
         return np.asarray(np.maximum(of_bent, np.where(self._known.kept, LEAST_TO_KEEP - slopes.readings, 0)))
@@ -183,50 +188,52 @@ class _Tests:
         """To dropping, and to keeping."""
         table = self._table
         goal = self._goal
-        wary = under_suspicion(table, self._high, _BEYOND_NOISE * table.noise) & ~self._crowded
-        drop_factor = (_EXACT_DROP_FACTOR if self._exact else _DROP_FACTOR) + _WARY * wary
-        keep_factor = _EXACT_KEEP_FACTOR if self._exact else _KEEP_FACTOR
+        wary = under_suspicion(table, self._high, _BEYOND_NOISE * table.noise)
+        drop_factor = self._rules.drop_factor + self._rules.wariness * wary
         drop_gap = drop_factor * bound(goal.beta, 1) - self._evidence.for_dropping
-        keep_gap = keep_factor * bound(goal.alpha, 1) - self._evidence.for_keeping
+        keep_gap = self._rules.keep_factor * bound(goal.alpha, 1) - self._evidence.for_keeping
         drop_gap -= _LEEWAY * (self._before == Status.UNIMPORTANT)
         keep_gap -= _LEEWAY * (self._before == Status.IMPORTANT)
 
         steep, flat = self._settled_by_slope()
         keep_gap[steep] = 0
         drop_gap[flat] = 0
-        if self._exact:  # a unit that looks large cannot be dropped, so it is kept once the boundaries have met
-            keep_gap[(keep_gap + drop_gap <= 0) & (self._size > self._high) & ~self._crowded] = 0
+        if self._rules is EXACT:  # a unit that looks large cannot be dropped, so keep it once the boundaries have met
+            keep_gap[(keep_gap + drop_gap <= 0) & (self._size > self._high)] = 0
         return drop_gap, keep_gap
 
     @cached_property
     def _evidence(self) -> Evidence:
         tail = self._tails.of_readings(self._table)
         if self._exact:
-            return exact_evidence(self._table, self._low, self._high, tail, _KNEE * tail / TAIL)
+            return exact_evidence(self._table, self._low, self._high, tail, self._rules)
         return noisy_evidence(self._table, self._slopes, self._low, self._high, tail)
 
     @cached_property
     def _tails(self) -> Tails:
         tails = tails_of_outputs(self._spread)
+        if self._in_crowd:
+            return Tails(tails.focused, tails.focused)
         return with_spikes(tails, self._table, self._high) if self._exact else tails
 
     @cached_property
     def _size(self) -> np.ndarray:
         """The estimate of V. A bent unit's fresh readings are few, so it takes those of all pairs if it can."""
         slopes = self._slopes
-        is_straight = slopes.remainder <= _BENT * slopes.total
+        is_straight = (slopes.remainder <= _BENT * slopes.total) & (not self._in_crowd)
         return np.where(is_straight | (not self._exact), slopes.total, self._table.own_mean)
 
     @cached_property
     def _least_to_keep(self) -> np.ndarray:
         """Three readings that lie on a line leave nothing to learn."""
         slopes = self._slopes
-        return np.asarray(LEAST_TO_KEEP - (slopes.remainder + slopes.noise <= _EXACT * slopes.total))
+        on_a_line = slopes.remainder + slopes.noise <= _ON_A_LINE * slopes.total
+        return np.asarray(np.minimum(self._rules.least_to_keep, LEAST_TO_KEEP - on_a_line))
 
     @cached_property
     def _least_to_drop(self) -> np.ndarray:
         has_gaps = (self._count < self._table.counts[:, None]).any(axis=0)
-        return np.asarray(LEAST_TO_DROP + np.maximum(_CROWDED_READINGS * self._crowded, _AFTER_FAILURES * has_gaps))
+        return np.asarray(np.maximum(self._rules.least_to_drop, LEAST_TO_DROP + _AFTER_FAILURES * has_gaps))
 
     def _settled_by_slope(self) -> tuple[np.ndarray, np.ndarray]:
         """The units that their slope keeps, since V >= v slope^2; and those so straight that it drops them."""

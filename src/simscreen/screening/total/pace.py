@@ -11,8 +11,11 @@ _LAST_CALL, _CLOSING = 24, 27  # batches. A search should end within 30
 
 @dataclass(frozen=True)
 class Pace:
+    """With `overlaps`, new sets do not wait for the splits. Where many units are large, those would never pause."""
+
     batches: int
     patience: int
+    overlaps: bool = False
 
     @property
     def hurry(self) -> int:

@@ -39,8 +39,9 @@ class Focus:
         self._experiment = experiment
         means = np.array([point.outputs.mean(axis=0) for point in self.points])
         self._median = np.nanmedian(np.where(np.isnan(means).all(axis=0), 0, means), axis=0)
-        self._variance = np.maximum(sample.spread.variance[responses], 1e-100)
-        noise = float((sample.spread.effective_noise[responses] / self._variance).max())
+        spread = sample.spread
+        self._variance = np.maximum(np.minimum(spread.variance, spread.steady_variance)[responses], 1e-100)
+        noise = float((spread.effective_noise[responses] / self._variance).max())
         self._floor = _DENSITY_FLOOR + min(_FLOOR_PER_NOISE * noise, 1.0)
         self._ceiling = np.inf
         among_highest = np.sort(self._density(means))[-min(_EXTREME_POINTS, len(means))]

@@ -13,6 +13,8 @@ HEAVY_KURTOSIS = 5.0  # a normal response has 3
 CANCELLED = 0.2  # shared seeds help if they leave less than this part of the noise
 _BY_CHANCE = 0.003  # and if independent noise would look so with less than this probability
 FINISHING_SHARE = 1 / 8  # of the points, as for stopping a whole study
+_FOR_THE_EXTREME = 1.7
+_LEAST_OF_OTHERS = 0.01  # of the sum of squares
 _LEAST_TO_GIVE_UP = 8  # points
 
 
@@ -39,10 +41,12 @@ class Spread:
         undo that.
     variance, relative_error
         Var(m), the variance of the mean response over the box, and its standard error over itself.
+    steady_variance
+        For heavy tails: Var(m) without the most extreme point, times the factor that usually makes up for that.
     from_pairs
         Whether Var(m) comes from differences under shared seeds.
-    kurtosis, concentration
-        Of the outputs; and the part of their sum of squares that the most extreme twentieth of them holds.
+    skewness, kurtosis, concentration
+        Of the outputs, the first without its sign; and the part of their sum of squares in the extreme twentieth.
     farthest
         The largest distance from the mean, in standard deviations, of these and all other random points.
     noise, paired_noise
@@ -55,7 +59,9 @@ class Spread:
     given_up: np.ndarray
     variance: np.ndarray
     relative_error: np.ndarray
+    steady_variance: np.ndarray
     from_pairs: np.ndarray
+    skewness: np.ndarray
     kurtosis: np.ndarray
     concentration: np.ndarray
     farthest: np.ndarray
@@ -162,7 +168,8 @@ class Sample:
         """
         experiment = self._experiment
         single = self._moments([point.outputs for point in self.points])
-        squares = experiment.per_response((single.means - mean_of_known(single.means)) ** 2)
+        deviations = single.means - mean_of_known(single.means)
+        squares = experiment.per_response(deviations**2)
         count = count_known(squares)
         squares = squares * count / np.maximum(count - 1, 1)
         variance, error = _mean_and_error(squares - single.noise / single.seeds)
@@ -178,13 +185,19 @@ class Sample:
         varies = variance > experiment.rounding**2
         mean_square = np.maximum(mean_of_known(squares), 1e-150)
         ranked = -np.sort(-np.nan_to_num(squares), axis=0)
+        of_others = ranked[1:].sum(axis=0) / (np.maximum(count, 1) * mean_square)
+        third_moment = np.abs(experiment.per_response(mean_of_known(deviations**3)))
         far_squares = np.nan_to_num(experiment.per_response((self._extremes - mean_of_known(single.means)) ** 2))
         return Spread(
             points=count,
             given_up=(count <= FINISHING_SHARE * len(self)) & (len(self) >= _LEAST_TO_GIVE_UP),
             variance=np.where(varies, variance, 0.0),
             relative_error=np.where(varies, error / np.where(varies, variance, 1), np.inf),
+            steady_variance=np.where(
+                varies, _FOR_THE_EXTREME * variance * np.maximum(of_others, _LEAST_OF_OTHERS), 0.0
+            ),
             from_pairs=from_pairs,
+            skewness=np.where(varies, third_moment / mean_square**1.5, 0.0),
             kurtosis=np.where(varies, mean_of_known((squares / mean_square) ** 2), 0.0),
             concentration=ranked[: len(ranked) // 20 + 1].sum(axis=0) / (np.maximum(count, 1) * mean_square),
             farthest=np.where(varies, np.sqrt(far_squares.max(axis=0) / mean_square), 0.0),

@@ -7,10 +7,14 @@ from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.sample import FINISHING_SHARE, Sample
+from simscreen.screening.total.witnesses import FAINT
 
 LEAST_FOR_FOCUS = 50
 _LEAST, _LEAST_FOR_SHARES = 10, 16
 _USUAL_MOST, _MOST_FOR_FOCUS, _MOST = 50, 100, 400
+_FOR_CROWD = 80  # points
+_SKEWED_AT_FIRST, _SKEWED = 0.6, 0.9
+_MOST_UNITS = 0.7
 _LARGE_BEND = 0.25  # of V1
 _PART_OF_RUNS = 0.17  # that a long search may spend on more than the usual points
 # The relative standard error to aim at. A long search can afford more points.
@@ -23,11 +27,13 @@ _NEAR = 0.08, 1.0  # of V1: the estimates whose decision another variance could 
 def points_wanted(sample: Sample, goal: Goal, standing: Standing, heavy_tailed: np.ndarray, runs: int) -> int:
     """More points sharpen thresholds that are shares of the variance, and give a focus its extreme starts."""
     have = len(sample)
+    if standing.crowded.any():
+        return max(_FOR_CROWD - have, 0)
     if _given_up_by_chance(sample):
         return max(_LEAST, have // 2)
     for_shares = goal.as_share & _variance_matters(standing)
     least = LEAST_FOR_FOCUS if heavy_tailed.any() else _LEAST_FOR_SHARES if for_shares.any() else _LEAST
-    if _nothing_matters(sample, standing):
+    if _nothing_matters(sample, standing) or _may_be_crowded(sample, standing):
         least = LEAST_FOR_FOCUS
     error = np.minimum(sample.spread.relative_error, 10)[for_shares | heavy_tailed].max(initial=0)
     aim = _FINE_VARIANCE_ERROR if runs >= _LONG_SEARCH and _has_close_call(standing) else _VARIANCE_ERROR
@@ -43,6 +49,13 @@ def _given_up_by_chance(sample: Sample) -> bool:
     spread = sample.spread
     is_close = spread.points + _FINISHING_MARGIN > FINISHING_SHARE * len(sample)
     return bool((spread.given_up & is_close).any()) and len(sample) < _MOST
+
+
+def _may_be_crowded(sample: Sample, standing: Standing) -> bool:
+    """Whether a skewed response is moved by most units. If it has heavy tails, that is cheapest to learn early."""
+    stirred = (standing.table.square[0] > FAINT * standing.aim).mean(axis=0) > _MOST_UNITS
+    skewed = coarse(sample.spread.skewness) > (_SKEWED_AT_FIRST if len(sample) <= _LEAST_FOR_SHARES else _SKEWED)
+    return standing.exact and bool((stirred & skewed).any())
 
 
 def _nothing_matters(sample: Sample, standing: Standing) -> bool:

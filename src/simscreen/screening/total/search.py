@@ -23,6 +23,8 @@ _CAUSE_LOAD = 0.1  # of V1: an isolated unit that can explain a witness
 _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
 _MOST_NOISE = 1.5  # times that of the sample
 _FIRST_POINTS = 8
+_MANY = 4  # units
+_NS = 999
 
 
 class Search:
@@ -60,9 +62,11 @@ class Search:
             moves, points = self._plan(self.standing, segments)
 
     def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
-        pace = Pace(self._experiment.batches, self._patience)
         loads = unit_loads(standing)
         found = self._stars.isolated & (loads > _CAUSE_LOAD)
+        many_found = standing.exact and self.rounds.focus is not None and found.sum() >= _MANY
+        pace = Pace(self._experiment.batches, self._patience, overlaps=bool(many_found or standing.crowded.any()))
+        self._witnesses.follows_faint &= not self.rounds.heavy_tailed.any()
         splits = self._witnesses.splits(segments, standing, found, self._stars.loads_before_sets, pace.hurry)
         wanted = points_wanted(self._sample, self._goal, standing, self.rounds.heavy_tailed, self._experiment.runs)
         if pace.is_closing and len(self._sample) >= LEAST_FOR_FOCUS:
@@ -72,7 +76,13 @@ class Search:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
         nearly_explained = pace.hurry >= GREAT_HURRY and all(split.is_last for split in splits)
-        with_sets = not splits or nearly_explained or pace.is_closing
+        with_sets = (
+            (not standing.exact and np.median(standing.table.counts) >= _NS)
+            or pace.overlaps
+            or not splits
+            or nearly_explained
+            or pace.is_closing
+        )
         return [*splits, *self._stars.next(standing, loads, pace, with_sets=with_sets)], points
 
     def _seeds(self, round_index: int) -> int:

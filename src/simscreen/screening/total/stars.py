@@ -8,18 +8,20 @@ import numpy as np
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one, shuffled
 from simscreen.screening.total.experiment import Experiment
-from simscreen.screening.total.judge import LEAST_TO_DROP, LEAST_TO_KEEP, Standing
+from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Star
 from simscreen.screening.total.pace import GREAT_HURRY, Pace
 from simscreen.screening.total.rounds import Rounds
+from simscreen.screening.total.rules import LEAST_TO_DROP, LEAST_TO_KEEP
 from simscreen.screening.total.witnesses import FAINT
 
 MOST_ROUNDS = 400
 _FIRST_SETS = 6
 _CLEAR_OF_NOISE = 6
 _LEAST_ROUNDS_A_BATCH = 3
+_SLOW_GROWTH = 6  # readings for each further round in a batch, where sets overlap with splits
 # Loads, as parts of V1.
-_SET_LOAD = 0.4
+_SET_LOAD, _OVERLAPPING_SET_LOAD = 0.4, 0.6
 _LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
 _ALWAYS_ALONE_LOAD = 1.2
 _PART_AT_LAST_CALL = 0.6
@@ -63,13 +65,15 @@ class Stars:
         count = self._rounds_wanted(standing, large, pace)
         if with_sets:
             self.loads_before_sets = loads
+            if pace.overlaps and not pace.is_last_call:
+                count[~large] = np.minimum(count, 1 + standing.table.counts // _SLOW_GROWTH)[~large]
             count = self._in_step(count, ~large, standing, noise)
         else:
             count[~large] = 0
         first = self._next_round
         self._next_round = last = np.minimum(first + count, MOST_ROUNDS)
 
-        capacity = _SET_LOAD / (1 + min(noise, 1))
+        capacity = (_OVERLAPPING_SET_LOAD if pace.overlaps else _SET_LOAD) / (1 + min(noise, 1))
         stars = []
         for index in range(first[count > 0].min(initial=MOST_ROUNDS), last.max()):
             due = (first <= index) & (index < last)

@@ -4,12 +4,11 @@ import numpy as np
 
 from simscreen.screening.findings import Status
 from simscreen.screening.total.arrays import coarse, cut_evenly, one_by_one
-from simscreen.screening.total.evidence import LATE_WITNESS, WITNESS
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Segment, Split
 
-_FOLLOWED, _LATE_FOLLOWED = 0.4, 0.6  # of V1: a part of a witness that is split again
+_NL = 1
 _LATE = 4  # readings
 _ABOVE_NOISE, _FOLLOWED_ABOVE_NOISE = 5.5, 4.0  # times a reading's noise
 FAINT, _ABOVE_BACKGROUND = 0.005, 10
@@ -18,12 +17,17 @@ _EVEN_SHARE = 0.3  # of the suspicion; the rest follows the loads
 
 
 class Witnesses:
-    """Plans the splits, and holds the witnesses that wait."""
+    """Plans the splits, and holds the witnesses that wait.
+
+    `follows_faint` is cleared under heavy tails, where a faint change at an ordinary point says nothing.
+    """
 
     def __init__(self, experiment: Experiment, first_pair: int) -> None:
+        self.follows_faint = True
         self._reach = experiment.reach
         self._first_pair = first_pair
         self._waiting: list[Segment] = []
+        self._quiet: list[Segment] = []
 
     def splits(
         self, segments: list[Segment], standing: Standing, found: np.ndarray, loads: np.ndarray, hurry: int
@@ -34,14 +38,7 @@ class Witnesses:
         tells whether they explain the witness. Witnesses of the very same set probably share their cause, so all but
         the strongest wait for it. `hurry` trades runs for fewer batches.
         """
-        faintest = _faintest_witness(standing)
-        witnesses = [
-            segment
-            for segment in segments + self._waiting
-            if _is_witness(segment, standing, faintest if segment.reading.pair == self._first_pair else 1.0)
-        ]
-        aim = standing.aim.min(axis=0)
-        witnesses.sort(key=lambda segment: -float(coarse(np.nanmax(segment.reading.square / aim))))
+        witnesses = self._strongest_first(segments, standing)
         # In a crowd most parts are witnesses again, so finer splits would cost too much.
         more_parts = hurry // 2 if standing.crowded.any() else hurry
         tracing = any(segment.depth for segment in witnesses)
@@ -58,6 +55,22 @@ class Witnesses:
                 begun.add(units)
                 splits.append(_split(segment, found, loads * self._reach(segment.reading.pair), more_parts))
         return splits
+
+    def _strongest_first(self, segments: list[Segment], standing: Standing) -> list[Segment]:
+        """A crowd lowers the limits, so there a set that was quiet before may have become a witness."""
+        candidates = [segment for segment in segments + self._waiting if len(segment.reading.units) > 1]
+        if standing.crowded.any():
+            candidates += self._quiet
+            self._quiet = []
+        faintest = _faintest_witness(standing) if self.follows_faint else np.inf
+        aim = standing.aim.min(axis=0)
+        candidates.sort(key=lambda segment: -float(coarse(np.nan_to_num(segment.reading.square / aim).max())))
+        witnesses: list[Segment] = []
+        for segment in candidates:
+            may_be_faint = segment.reading.pair == self._first_pair
+            is_witness = _is_witness(segment, standing, faintest if may_be_faint else np.inf)
+            (witnesses if is_witness else self._quiet).append(segment)
+        return witnesses
 
 
 def _split(segment: Segment, found: np.ndarray, loads: np.ndarray, more_parts: int) -> Split:
@@ -85,11 +98,14 @@ def _faintest_witness(standing: Standing) -> np.ndarray:
 
 def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | float) -> bool:
     reading = segment.reading
-    if len(reading.units) == 1:
-        return False
-    size, above_noise = (_FOLLOWED, _FOLLOWED_ABOVE_NOISE) if segment.depth else (WITNESS, _ABOVE_NOISE)
-    if standing.exact and not standing.crowded.any() and np.median(standing.table.counts[reading.units]) >= _LATE:
-        size = _LATE_FOLLOWED if segment.depth else LATE_WITNESS
+    is_late = np.median(standing.table.counts[reading.units]) >= _LATE
+    splitting = standing.rules.late if is_late else standing.rules.early
+    size, above_noise = (
+        (splitting.followed, _FOLLOWED_ABOVE_NOISE) if segment.depth else (splitting.begun, _ABOVE_NOISE)
+    )
+    if is_late and not standing.exact:
+        size *= _NL
+        above_noise *= _NL
     noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds
     if reading.seeds > 2:  # the noise may be far larger here than elsewhere
         noise = np.fmax(noise, reading.noise / reading.seeds)

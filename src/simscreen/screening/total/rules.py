@@ -1,0 +1,49 @@
+"""The constants of the test, for each kind of model. They were set by simulation."""
+
+from dataclasses import dataclass
+
+from simscreen.screening.total.experiment import BLOCK
+
+LEAST_TO_DROP = BLOCK  # readings, so that each twentieth of a factor's range has been tried
+LEAST_TO_KEEP = 4  # fresh readings
+WITNESS = 0.5
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """Parts of V1. A set with a reading above `begun` is split, and a part of it above `followed` is split again."""
+
+    begun: float
+    followed: float
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the tests and the splits go by.
+
+    Attributes
+    ----------
+    drop_factor, keep_factor
+        The factors of `bound`. That for keeping is below 2, since large readings overshoot the boundary.
+    wariness
+        Added to `drop_factor` for a unit that was once large by itself.
+    least_to_drop, least_to_keep
+        Readings, and fresh readings.
+    early, late
+        Once a set's members have had a few readings, another set is cheaper than a split of a modest reading.
+    """
+
+    drop_factor: float
+    keep_factor: float
+    wariness: float
+    least_to_drop: int
+    least_to_keep: int
+    early: Splitting
+    late: Splitting
+
+
+_USUAL = Splitting(WITNESS, 0.4)
+# NOISY also serves for limits that are close together.
+NOISY = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=_USUAL)
+EXACT = Rules(2.2, 1.4, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.8, 0.6))
+CROWD = Rules(2.8, 1.8, 0.0, 14, 2, early=Splitting(1.0, 0.9), late=Splitting(1.0, 0.9))
