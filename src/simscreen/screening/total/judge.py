@@ -197,7 +197,7 @@ class _Tests:
 
         steep, flat = self._settled_by_slope()
         keep_gap[steep] = 0
-        drop_gap[flat] = 0
+        drop_gap[flat & ~(wary & self._exact)] = 0  # a line through fresh readings forgets what a split has found
         if self._rules is EXACT:  # a unit that looks large cannot be dropped, so keep it once the boundaries have met
             keep_gap[(keep_gap + drop_gap <= 0) & (self._size > self._high)] = 0
         return drop_gap, keep_gap

@@ -6,7 +6,7 @@ from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.judge import Standing
 
 _ITERATIONS = 3
-_MOST_OF_SET = 4  # times V1. Under heavy tails, a larger reading is that of one member
+_MOST_OF_SET = 4  # times V1. A larger reading is most likely that of one member
 _LEAST = 1e-9
 _PRIOR_REACH = 0.2  # so that a change over one short step is not blown up
 
@@ -25,7 +25,7 @@ def unit_loads(standing: Standing) -> np.ndarray:
     for response, aim in enumerate(standing.aim.min(axis=0)):
         noise = table.noise[..., response] / aim
         excess = table.square[..., response] / aim - noise
-        excess = np.where(table.weighted & ~table.alone, np.minimum(excess, _MOST_OF_SET), excess)
+        excess = np.where(table.alone, excess, np.minimum(excess, _MOST_OF_SET))
         known = present & ~np.isnan(excess)
         reading = table.reading[known]
         unit = np.nonzero(known)[1]

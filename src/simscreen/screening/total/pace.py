@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-PATIENCE = 15  # batches, after which the trade begins
+PATIENCE = 13  # batches, after which the trade begins
 GREAT_HURRY = 3
 _MOST_HURRY = 5
 _LAST_CALL, _CLOSING = 24, 27  # batches. A search should end within 30
@@ -24,7 +24,7 @@ class Pace:
 
     @property
     def is_last_call(self) -> bool:
-        """From now on, each open unit is asked for most of the readings that its test can take."""
+        """From now on, each open unit is asked for a good part of the readings that its test can take."""
         return self.batches >= _LAST_CALL
 
     @property

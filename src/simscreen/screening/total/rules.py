@@ -11,10 +11,14 @@ WITNESS = 0.5
 
 @dataclass(frozen=True)
 class Splitting:
-    """Parts of V1. A set with a reading above `begun` is split, and a part of it above `followed` is split again."""
+    """Parts of V1. A set with a reading above `begun` is split, and a part of it above `followed` is split again.
+
+    The reading must also be `above_noise` times its noise.
+    """
 
     begun: float
     followed: float
+    above_noise: float = 5.5
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,6 @@ class Rules:
 
 _USUAL = Splitting(WITNESS, 0.4)
 # NOISY also serves for limits that are close together.
-NOISY = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=_USUAL)
-EXACT = Rules(2.2, 1.4, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.8, 0.6))
+NOISY = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.75, 0.6, 8.25))
+EXACT = Rules(2.2, 1.5, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.8, 0.6))
 CROWD = Rules(2.8, 1.8, 0.0, 14, 2, early=Splitting(1.0, 0.9), late=Splitting(1.0, 0.9))

@@ -24,7 +24,6 @@ _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
 _MOST_NOISE = 1.5  # times that of the sample
 _FIRST_POINTS = 8
 _MANY = 4  # units
-_NS = 999
 
 
 class Search:
@@ -76,13 +75,7 @@ class Search:
             return [*splits], points  # readings are worth far more once there are extreme points to start from
         # A new set would only show again what the witnesses are about to explain.
         nearly_explained = pace.hurry >= GREAT_HURRY and all(split.is_last for split in splits)
-        with_sets = (
-            (not standing.exact and np.median(standing.table.counts) >= _NS)
-            or pace.overlaps
-            or not splits
-            or nearly_explained
-            or pace.is_closing
-        )
+        with_sets = not splits or nearly_explained or pace.overlaps or pace.is_closing
         return [*splits, *self._stars.next(standing, loads, pace, with_sets=with_sets)], points
 
     def _seeds(self, round_index: int) -> int:

@@ -24,7 +24,7 @@ _SLOW_GROWTH = 6  # readings for each further round in a batch, where sets overl
 _SET_LOAD, _OVERLAPPING_SET_LOAD = 0.4, 0.6
 _LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
 _ALWAYS_ALONE_LOAD = 1.2
-_PART_AT_LAST_CALL = 0.6
+_PART_AT_LAST_CALL = 0.25
 _NOISY = 0.1  # of V1, in a reading
 
 

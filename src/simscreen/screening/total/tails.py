@@ -8,7 +8,7 @@ from simscreen.screening.total.gamma_test import TAIL
 from simscreen.screening.total.readings import STRATIFIED, Table
 from simscreen.screening.total.sample import Spread
 
-_USUAL_KURTOSIS = 3.5
+_USUAL_KURTOSIS = 4.5
 _HIDDEN_KURTOSIS = 5.0  # assumed where shared noise swamps the outputs, and so hides their tails
 _MODEST = 2.5  # times V1: a unit whose readings show what one near the limits may look like
 _SPIKE_PRIOR = 10  # times V1, of readings that are taken to have had no spike

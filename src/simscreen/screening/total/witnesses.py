@@ -8,9 +8,8 @@ from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.judge import Standing
 from simscreen.screening.total.moves import Segment, Split
 
-_NL = 1
 _LATE = 4  # readings
-_ABOVE_NOISE, _FOLLOWED_ABOVE_NOISE = 5.5, 4.0  # times a reading's noise
+_FOLLOWED_PART = 0.73  # of `above_noise`
 FAINT, _ABOVE_BACKGROUND = 0.005, 10
 _PARTS = 3  # two would save a few runs, and take half as many batches again
 _EVEN_SHARE = 0.3  # of the suspicion; the rest follows the loads
@@ -100,12 +99,8 @@ def _is_witness(segment: Segment, standing: Standing, faintest: np.ndarray | flo
     reading = segment.reading
     is_late = np.median(standing.table.counts[reading.units]) >= _LATE
     splitting = standing.rules.late if is_late else standing.rules.early
-    size, above_noise = (
-        (splitting.followed, _FOLLOWED_ABOVE_NOISE) if segment.depth else (splitting.begun, _ABOVE_NOISE)
-    )
-    if is_late and not standing.exact:
-        size *= _NL
-        above_noise *= _NL
+    size = splitting.followed if segment.depth else splitting.begun
+    above_noise = splitting.above_noise * (_FOLLOWED_PART if segment.depth else 1)
     noise = standing.table.unit_noise[reading.units].mean(axis=0) / reading.seeds
     if reading.seeds > 2:  # the noise may be far larger here than elsewhere
         noise = np.fmax(noise, reading.noise / reading.seeds)
