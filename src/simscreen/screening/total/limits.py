@@ -10,7 +10,7 @@ from simscreen.screening.total.sample import Spread
 
 RELAXED = 4.0  # times V1, which is twice delta1
 NOISE_FLOOR = 0.25  # shares are of at least this part of the noise variance, or pure noise would never end
-_ALLOWANCE = 0.35  # standard errors by which an estimated variance is moved to the safe side
+_ALLOWANCE = 0.4  # standard errors by which an estimated variance is moved to the safe side
 _LARGEST_ERROR = 0.6
 _TINY = 1e-60
 
