@@ -40,7 +40,7 @@ def search_among(
     names = list(responses) or [f"response {number}" for number in range(1, len(high) + 1)]
     space = space_of(factors, among, by_group=by_group)
     experiment = Experiment(simulator, space, channels_of(simulator, len(names)), stream)
-    goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta)
+    goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta, may_lean=False)
     procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(space.factor_of_unit, suspects))
     if len(among):
         procedure.run()

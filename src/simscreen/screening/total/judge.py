@@ -125,7 +125,7 @@ class _Tests:
         self._in_crowd = bool(self._crowded.any())
         if self._in_crowd:
             self._rules = CROWD
-            self._limits = limits_in_crowd(plain, goal, spread, self._crowded)
+            self._limits = limits_in_crowd(plain, goal, spread, self._crowded) if goal.may_lean else plain
         else:
             self._rules = EXACT if self._exact else NOISY
             self._limits = limits_of(goal, experiment, spread)

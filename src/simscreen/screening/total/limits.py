@@ -21,7 +21,7 @@ class Goal:
 
     `low` and `high` are influences (delta0 and delta1) in the response's units, or shares of its variance where
     `as_share` is set. A unit at `low` may be kept with probability `alpha` for each response, and one at `high`
-    dropped with probability `beta`.
+    dropped with probability `beta`. If that cannot be assured, `may_lean` allows the search to lean towards keeping.
     """
 
     low: np.ndarray
@@ -29,6 +29,7 @@ class Goal:
     as_share: np.ndarray
     alpha: float
     beta: float
+    may_lean: bool = True
 
 
 @dataclass(frozen=True)
