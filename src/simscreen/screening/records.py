@@ -84,7 +84,7 @@ class TotalDetails(Details):
 
     `relaxed` names the responses whose bends and interactions were sought only from twice delta1. `at_corners` says
     that the main effects were measured at the corners of the ranges. `given_up` names the responses that nearly
-    always failed.
+    always failed, and `crowded` those with heavy tails and several large factors.
     """
 
     batches: int | None = None
@@ -93,6 +93,7 @@ class TotalDetails(Details):
     relaxed: list[str] | None = None
     at_corners: bool | None = None
     given_up: list[str] | None = None
+    crowded: list[str] | None = None
 
 
 @dataclass(frozen=True)

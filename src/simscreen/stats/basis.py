@@ -37,6 +37,7 @@ class Basis:
     """
 
     factors: Factors
+    with_interactions: bool = True
 
     @cached_property
     def is_plain(self) -> bool:
@@ -70,7 +71,7 @@ class Basis:
         squares = [(i, i) for i, variable in enumerate(variables) if not two_valued[variable.factor]]
         pairs = itertools.combinations(range(len(variables)), 2)
         interactions = [(i, j) for i, j in pairs if variables[i].factor != variables[j].factor]
-        if len(interactions) > _MOST_INTERACTIONS:
+        if len(interactions) > _MOST_INTERACTIONS or not self.with_interactions:
             interactions = []
         return [*first_order_terms(len(variables)), *squares, *interactions]
 

@@ -31,9 +31,9 @@ def composite_for(factors: Factors) -> np.ndarray:
     return candidates[most_informative(basis.second_order(candidates), count, given=1)]
 
 
-def small_composite(factors: Factors) -> np.ndarray:
+def small_composite(factors: Factors, *, with_interactions: bool = True) -> np.ndarray:
     """The centre and a D-optimal choice of points: one per term of the quadratic, and a tenth or at least five more."""
-    basis = Basis(factors)
+    basis = Basis(factors, with_interactions)
     terms = len(basis.terms)
     candidates = _candidates(factors, max(_CANDIDATES_PER_TERM * terms, _FEWEST_CANDIDATES))
     count = min(terms + max(terms // 10, 5), len(candidates))

@@ -10,6 +10,7 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
+from simscreen.screening.records import TotalDetails
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
 from simscreen.stats.basis import Basis
 from simscreen.stats.optimal_design import composite_for, small_composite
@@ -21,6 +22,7 @@ _FULL_LHS_POINTS = 10
 _FULL_CCD_RUNS = 800
 _FEWEST_CCD_REPLICATIONS = 4
 _LEAN_REPLICATIONS = 3
+_HEAVY_TAILED_CCD_FACTORS = 12
 _LEAN_CCD_FACTORS = 4  # beyond these, the composite design has far more points than the quadratic has terms
 
 
@@ -62,14 +64,23 @@ class Sizes:
         """Whether these factors get a design with barely more points than the quadratic has terms."""
         return self.is_lean and not (len(factors) <= _LEAN_CCD_FACTORS and Basis(factors).is_plain)
 
-    def composite(self, factors: Factors) -> np.ndarray:
-        return small_composite(factors) if self.is_small(factors) else composite_for(factors)
+    def fits_interactions(self, answer: Answer) -> bool:
+        """No quadratic follows a response with heavy tails, so there the runs for many pairs of factors are saved."""
+        details = answer.findings.details
+        has_heavy_tails = isinstance(details, TotalDetails) and bool(details.crowded)
+        return not (self.is_lean and has_heavy_tails and len(answer.modelled) > _HEAVY_TAILED_CCD_FACTORS)
+
+    def composite(self, factors: Factors, *, with_interactions: bool = True) -> np.ndarray:
+        if self.is_small(factors):
+            return small_composite(factors, with_interactions=with_interactions)
+        return composite_for(factors)
 
 
 def composite_request(answer: Answer, sizes: Sizes) -> Request:
     """The important factors vary, and the others are held."""
     factors = answer.factors
-    points = factors.snap(answer.at_centre(answer.modelled, sizes.composite(factors.take(answer.modelled))))
+    composite = sizes.composite(factors.take(answer.modelled), with_interactions=sizes.fits_interactions(answer))
+    points = factors.snap(answer.at_centre(answer.modelled, composite))
     replications = sizes.ccd_replications(len(points))
     if replications > 1:
         return replicated(points, replications, Stream.CCD)

@@ -41,7 +41,13 @@ def prediction_error(
 
 
 def check_predictions(
-    answer: Answer, alpha: float, requests: list[Request], outputs: list[np.ndarray], *, small_design: bool = False
+    answer: Answer,
+    alpha: float,
+    requests: list[Request],
+    outputs: list[np.ndarray],
+    *,
+    small_design: bool = False,
+    with_interactions: bool = True,
 ) -> PredictionTest:
     """Fit a quadratic to the CCD, and compare its predictions with the runs of the LHS.
 
@@ -61,7 +67,7 @@ def check_predictions(
     ----------
     Shi and Kleijnen (2017), section 3.1, equations (3) to (8).
     """
-    basis = Basis(answer.factors.take(answer.modelled))
+    basis = Basis(answer.factors.take(answer.modelled), with_interactions)
     ccd_matrix, lhs_matrix = (basis.second_order(request.points[:, answer.modelled]) for request in requests)
     ccd_outputs, lhs_outputs = outputs
     tail = alpha / (len(lhs_outputs) * len(answer.responses))

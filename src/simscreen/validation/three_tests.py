@@ -61,7 +61,14 @@ def run_three_tests(check: Check, sizes: Sizes, simulator: Simulator) -> ThreeTe
     if composite_outputs and hypercube_outputs:
         outputs = composite_outputs + hypercube_outputs
         is_small = sizes.is_small(answer.factors.take(answer.modelled))
-        test1 = check_predictions(answer, alpha, [composite, hypercube], outputs, small_design=is_small)
+        test1 = check_predictions(
+            answer,
+            alpha,
+            [composite, hypercube],
+            outputs,
+            small_design=is_small,
+            with_interactions=sizes.fits_interactions(answer),
+        )
     no_budget = Skipped(skipped=NO_BUDGET)
     test2, test3 = (no_budget, no_budget) if extremes_outputs is None else extremes.check(alpha, extremes_outputs)
 

@@ -39,6 +39,7 @@ def findings_of(procedure: Procedure, sizes: Sizes, responses: list[str]) -> Fin
         relaxed=_named(responses, procedure.relaxed),
         at_corners=bool(procedure.lines and procedure.lines.at_corners),
         given_up=_named(responses, spread.given_up),
+        crowded=_named(responses, _crowded(procedure)),
     )
     return Findings(
         status=by_factor(procedure.status, Status.UNDECIDED).astype(np.int8),
@@ -72,6 +73,11 @@ def _constant(procedure: Procedure) -> np.ndarray:
     return np.asarray(constant)
 
 
+def _crowded(procedure: Procedure) -> np.ndarray:
+    standing = procedure.search.standing if procedure.search else None
+    return standing.crowded if standing else np.zeros(procedure.experiment.responses, dtype=bool)
+
+
 def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
     spread = procedure.sample.spread
     goal = procedure.goal
@@ -92,8 +98,7 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             f"{listing(names)} varies far more by noise than through the factors, so the thresholds are shares of a "
             "quarter of the noise variance. Longer runs would show smaller effects."
         )
-    standing = procedure.search.standing if procedure.search else None
-    crowded = standing.crowded if standing else np.zeros(len(responses), dtype=bool)
+    crowded = _crowded(procedure)
     warned = _in_region(spread, _TINY_REGION) | _peak_may_hide(procedure)
     if names := _named(responses, _in_region(spread, _SMALL_REGION) & ~crowded & ~warned):
         yield (
@@ -103,9 +108,9 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
         )
     if names := _named(responses, crowded & ~warned):
         yield (
-            f"Many factors act on {listing(names)}, and a few extreme runs hold much of the variance. So the shares "
-            "are rough, alpha and power are not assured, and factors near delta0 were rather kept than dropped. "
-            "The logarithm may be easier to screen."
+            f"Several factors act on {listing(names)}, and a few extreme runs hold much of the variance. So the shares "
+            "are rough, and alpha and power are not assured. A factor that acts only in rare runs may have been "
+            "missed. The logarithm may be easier to screen."
         )
 
 
