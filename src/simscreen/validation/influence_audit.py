@@ -21,7 +21,7 @@ from simscreen.validation.held import HeldRuns
 from simscreen.validation.results import AuditResult, Suspect
 
 _TARGET = 2  # times delta1
-_MISS_RATE = 0.02
+_MISS_RATE = 0.015
 _BORDERLINE_FACTORS = 3  # alpha is shared among this many dropped factors just below delta1
 
 

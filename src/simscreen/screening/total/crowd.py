@@ -15,7 +15,7 @@ from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
 _CROWD = 4  # large units
 _LARGE_SHARE = 0.05
 _LOWERED = 0.78
-_LOWEST = 0.5  # a further factor, for thresholds that are large beside the variance seen so far
+_LOWEST = 0.6  # a further factor, for thresholds that are large beside the variance seen so far
 
 
 def crowded_responses(table: Table, spread: Spread, limits: Limits) -> np.ndarray:

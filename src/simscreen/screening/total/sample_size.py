@@ -11,10 +11,11 @@ from simscreen.screening.total.witnesses import FAINT
 
 LEAST_FOR_FOCUS = 50
 _LEAST, _LEAST_FOR_SHARES = 10, 16
-_USUAL_MOST, _MOST_FOR_FOCUS, _MOST = 50, 100, 400
+_USUAL_MOST, _MOST_FOR_FOCUS, _MOST = 50, 80, 400
 _FOR_CROWD = 80  # points
 _SKEWED_AT_FIRST, _SKEWED = 0.6, 0.9
 _MOST_UNITS = 0.7
+_MANY_BENT = 3  # units
 _LARGE_BEND = 0.25  # of V1
 _PART_OF_RUNS = 0.17  # that a long search may spend on more than the usual points
 # The relative standard error to aim at. A long search can afford more points.
@@ -52,10 +53,11 @@ def _given_up_by_chance(sample: Sample) -> bool:
 
 
 def _may_be_crowded(sample: Sample, standing: Standing) -> bool:
-    """Whether a skewed response is moved by most units. If it has heavy tails, that is cheapest to learn early."""
+    """Whether most units move a response that is skewed, or bent by many. Heavy tails are cheapest to find early."""
     stirred = (standing.table.square[0] > FAINT * standing.aim).mean(axis=0) > _MOST_UNITS
     skewed = coarse(sample.spread.skewness) > (_SKEWED_AT_FIRST if len(sample) <= _LEAST_FOR_SHARES else _SKEWED)
-    return standing.exact and bool((stirred & skewed).any())
+    many_bent = (coarse(standing.slopes.remainder / standing.aim) > _LARGE_BEND).sum(axis=0) >= _MANY_BENT
+    return standing.exact and bool((stirred & (skewed | many_bent)).any())
 
 
 def _nothing_matters(sample: Sample, standing: Standing) -> bool:
