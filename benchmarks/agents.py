@@ -10,7 +10,7 @@ from benchmarks.agents_truth import FOLDER, RESPONSES, simulator
 from benchmarks.pages import command_line, in_parallel, publish, table
 from benchmarks.total_beds import SHARE0, SHARE1
 
-SEEDS = range(1, 4)
+SEEDS = range(1, 11)
 
 
 @dataclass(frozen=True)

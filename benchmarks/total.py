@@ -180,10 +180,10 @@ def run_counts(jobs: int) -> None:
         "Ordinary, 100 factors": (partial(_published, ORDINARY, 100, {}), 104),
         "Ordinary, 1,000 factors": (partial(_published, ORDINARY, 1_000, {}), 52),
         "With a tail": (partial(_published, ORDINARY, 100, {"tail": 0.1}), 52),
-        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 52),
+        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 104),
         "With failures": (_failing, 52),
         "With `fewer_batches`": (_hurried, 52),
-        "Needles": (partial(_published, NEEDLES, 100, {}), 20),
+        "Needles": (partial(_published, NEEDLES, 100, {}), 60),
         "GenzCornerPeak": (partial(_published, [("GenzCornerPeak", 5)], 100, {}), 5),
     }
     rows = [row for name, (trial, count) in beds.items() for row in _run_rows(name, trial, count, jobs)]
@@ -195,9 +195,9 @@ def real_models(jobs: int) -> None:
         return
     folder = Path(os.environ["SIMSCREEN_CASES"])
     beds = {
-        "E. coli, one response": (partial(_real, folder / "ecoli", ["pep_mean"]), 10),
-        "E. coli, three": (partial(_real, folder / "ecoli", ["pep_mean", "fdp_peak", "glucose_used"]), 4),
-        "Net3, 24 hours": (partial(_real, folder / "water_net3_24h", ["pressure"]), 2),
+        "E. coli, one response": (partial(_real, folder / "ecoli", ["pep_mean"]), 40),
+        "E. coli, three": (partial(_real, folder / "ecoli", ["pep_mean", "fdp_peak", "glucose_used"]), 16),
+        "Net3, 24 hours": (partial(_real, folder / "water_net3_24h", ["pressure"]), 30),
     }
     rows = [row for name, (trial, count) in beds.items() for row in _run_rows(name, trial, count, jobs)]
     publish(PAGE, "real-models", table(_RUN_COLUMNS, rows))

@@ -14,7 +14,7 @@ WIDEST_RATIO = 0.2  # of V0 to V1. A smaller V0 would only make the test wait fo
 LOW_NOISE = 0.1  # of V1
 # Of a set below WITNESS and of one near zero, as parts of one unit's zero.
 _QUIET_EVIDENCE, _SILENT_EVIDENCE = 0.5, 0.87
-_SILENT = 0.02  # of V1
+_SILENT, _SILENT_MEAN = 0.02, 0.04  # of V1
 _SUSPICIOUS = 0.45  # of V1
 _KNEE = 2.5  # times V1, at the usual tail
 _SECOND_CHANCE = 1.0  # of evidence
@@ -27,13 +27,14 @@ class Evidence:
     """Arrays of unit x response.
 
     `level` is the likely size of a unit's next readings, less the noise; NaN if unknown. `hoped_for` is what it gains
-    for dropping if the splits under way clear it.
+    for dropping if the splits under way clear it. `silent` marks the units whose sets have hardly moved the response.
     """
 
     for_dropping: np.ndarray
     for_keeping: np.ndarray
     level: np.ndarray
     hoped_for: np.ndarray
+    silent: np.ndarray
 
 
 def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, rules: Rules) -> Evidence:
@@ -62,8 +63,9 @@ def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     return Evidence(
         for_dropping=np.nansum(for_dropping, axis=0),
         for_keeping=np.nansum(test.for_keeping(table.noise + cleared), axis=0),
-        level=np.where(table.alone.any(axis=0)[:, None], level, np.nan),
+        level=np.where(~in_set.all(axis=0), level, np.nan),
         hoped_for=gain.sum(axis=0),
+        silent=mean_of_known(size) < _SILENT_MEAN,
     )
 
 
@@ -71,7 +73,8 @@ def noisy_evidence(table: Table, slopes: Slopes, low: np.ndarray, high: np.ndarr
     """Under noise a split finds the noise's extremes too, so only planned readings can count for keeping."""
     level = np.where(slopes.readings > 1, slopes.total, np.nan)
     for_dropping = _drop_evidence(table, low, high, tail)
-    return Evidence(for_dropping, _keep_evidence(table, low, high, tail), level, np.zeros(high.shape))
+    for_keeping = _keep_evidence(table, low, high, tail)
+    return Evidence(for_dropping, for_keeping, level, np.zeros(high.shape), np.zeros(high.shape, dtype=bool))
 
 
 def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:

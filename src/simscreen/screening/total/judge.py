@@ -29,6 +29,7 @@ from simscreen.screening.total.tails import Tails, tails_of_outputs, with_spikes
 _TO_MEASURE = 8  # readings of a kept unit that is bent
 _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave gaps in the strata
 _MOST_AT_ONCE = 200  # readings
+_DROP_FACTOR_IF_SILENT = 2.0
 _BEYOND_NOISE = 8  # times that of a reading
 _LEEWAY = 1.0  # of evidence
 _BENT, _ON_A_LINE = 0.4, 0.003  # of the total variance, left by a line
@@ -178,7 +179,8 @@ class _Tests:
     def _to_measure(self, status: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Four readings of a bend or an interaction can decide it, but may miss its size tenfold."""
         slopes = self._slopes
-        bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & (not self._in_crowd)
+        may_bend = (slopes.remainder > _BENT * slopes.total) | (slopes.degrees == 1)  # an integer often stays put
+        bent = (status == Status.IMPORTANT) & may_bend & (not self._in_crowd)
         bent &= noise <= LOW_NOISE * self._high
         of_bent = np.where(bent, _TO_MEASURE - (self._count if self._exact else slopes.readings), 0)
         return np.asarray(np.maximum(of_bent, np.where(self._known.kept, LEAST_TO_KEEP - slopes.readings, 0)))
@@ -190,6 +192,7 @@ class _Tests:
         goal = self._goal
         wary = under_suspicion(table, self._high, _BEYOND_NOISE * table.noise)
         drop_factor = self._rules.drop_factor + self._rules.wariness * wary
+        drop_factor = np.where(self._evidence.silent, _DROP_FACTOR_IF_SILENT, drop_factor)
         drop_gap = drop_factor * bound(goal.beta, 1) - self._evidence.for_dropping
         keep_gap = self._rules.keep_factor * bound(goal.alpha, 1) - self._evidence.for_keeping
         drop_gap -= _LEEWAY * (self._before == Status.UNIMPORTANT)

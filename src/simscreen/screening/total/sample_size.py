@@ -57,7 +57,8 @@ def _may_be_crowded(sample: Sample, standing: Standing) -> bool:
     stirred = (standing.table.square[0] > FAINT * standing.aim).mean(axis=0) > _MOST_UNITS
     skewed = coarse(sample.spread.skewness) > (_SKEWED_AT_FIRST if len(sample) <= _LEAST_FOR_SHARES else _SKEWED)
     many_bent = (coarse(standing.slopes.remainder / standing.aim) > _LARGE_BEND).sum(axis=0) >= _MANY_BENT
-    return standing.exact and bool((stirred & (skewed | many_bent)).any())
+    is_worth_points = standing.exact and len(standing.aim) > LEAST_FOR_FOCUS
+    return is_worth_points and bool((stirred & (skewed | many_bent)).any())
 
 
 def _nothing_matters(sample: Sample, standing: Standing) -> bool:
