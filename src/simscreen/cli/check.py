@@ -155,7 +155,7 @@ def _assumptions(study: Definition, forecaster: Forecaster, trial: Trial | None)
         yield "noise below delta1, which was not measured; more noise can take several times the runs"
     elif not study.deterministic:
         yield f"noise as at the trial point: a standard deviation of {2 * forecaster.noise:.2g} times delta1 - delta0"
-        yield "equal seeds cancel from none to nine tenths of the noise's variance"
+        yield "equal seeds cancel from none to nearly all of the noise, most likely over half"
     if cap := study.config.screening.max_runs:
         yield f"at most {counted(cap, 'run')} for screening, by `max_runs`; only `budget` caps the whole study"
     if trial:

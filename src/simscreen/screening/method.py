@@ -42,7 +42,7 @@ class Scenario:
     noise
         The standard deviation that shared seeds leave in a run, over twice delta1 - delta0.
     difficulty
-        From 0, for straight effects that lie far from the thresholds, to 1, for bends and many close calls.
+        From 0, for straight effects that lie far from the thresholds, to 1 or more, for bends and many close calls.
     """
 
     factors: Factors

@@ -2,7 +2,7 @@
 
 The designs' sizes are arithmetic, but they depend on what nobody knows yet: how many factors matter, how clearly, and
 how much noise is left where runs share a seed. So the cost is worked out for a grid of such cases, and the range
-leaves out the cheapest and the dearest twentieth. The rules of thumb rest on the studies of benchmarks/forecast.py.
+leaves out the cheapest twentieth and the dearest tenth. The rules of thumb rest on the studies in benchmarks/.
 """
 
 import itertools
@@ -28,14 +28,16 @@ from simscreen.validation.held import NOISY_PAIRS, WILKS_PAIRS
 from simscreen.validation.normality import planned_replications
 
 FEWEST_FOR_NOISE = 8  # runs, from which their spread is taken for the noise
-_TAIL = 0.05
+_QUANTILES = 0.05, 0.9
 _COUNTS_TRIED = 7
 # From straight effects that lie far from the thresholds, to bends and many close calls.
 _DIFFICULTIES = (0.0, 0.25, 0.5, 0.75, 1.0)
+_DIFFICULTIES_WITH_FAILURES = (0.25, 0.5, 0.75, 1.0, 1.25)  # a model that fails in places is seldom straight
 # Of the noise's standard deviation, what a comparison of two runs under one seed may still suffer.
-# The first is for a model whose runs share nine tenths of the noise's variance.
-_NOISE_LEFT = (0.3, 0.7, 1.0)
+# In the discrete-event models of the benchmarks, it is well under half.
+_NOISE_LEFT = (0.2, 0.3, 0.4, 0.55, 1.0)
 _UNKNOWN_NOISE = (0.1, 0.25, 0.5)  # in units of delta1
+_MOST_WITH_SHARES = 10  # important factors, for one response
 _MOST_PAIR_SEEDS = 25
 _USUAL_CONFIRMATION_RUNS, _MOST_CONFIRMATION_RUNS = 10, 20
 _FAILURE_SEARCH = 120  # runs, to find where a model fails
@@ -106,7 +108,7 @@ class Forecaster:
         standing = standing or self.start
         counts = self.important_factors(standing) if important is None else Range(important, important)
         tried = np.geomspace(counts.low + 1, counts.high + 1, _COUNTS_TRIED).round().astype(int) - 1
-        cases = itertools.starmap(_Case, itertools.product(tried.tolist(), _DIFFICULTIES, self._noises))
+        cases = itertools.starmap(_Case, itertools.product(tried.tolist(), self._difficulties, self._noises))
         by_stage = np.array([self._runs_by_stage(case, standing) for case in cases])
         totals = self._runs_of_finished + by_stage.sum(axis=1)
         finished = self._results.costs.get("screening")
@@ -127,7 +129,7 @@ class Forecaster:
         fewest = min(max(0.3 * math.sqrt(count), 2), 5)
         most = min(max(1.7 * math.sqrt(len(factors)), 5), 30) * len(self._config.responses) ** 0.25
         if self._has_only_shares:  # few factors can each have some hundredths of the variance
-            most = min(most, 10 * math.sqrt(len(self._config.responses)))
+            most = min(most, _MOST_WITH_SHARES * len(self._config.responses) ** 0.75)
         return Range(min(max(round(fewest), found), possible), min(max(round(most), round(1.5 * found)), possible))
 
     @cached_property
@@ -156,6 +158,10 @@ class Forecaster:
             return np.asarray(normality.responses[name].values)
         values = np.empty(0) if self._trial is None else self._trial[:, position]
         return values[np.isfinite(values)]
+
+    @property
+    def _difficulties(self) -> tuple[float, ...]:
+        return _DIFFICULTIES_WITH_FAILURES if self._config.on_failure == "continue" else _DIFFICULTIES
 
     @property
     def _noises(self) -> tuple[float, ...]:
@@ -244,7 +250,7 @@ class Forecaster:
             confirmation = min(3 + 16 * case.noise**2, _MOST_CONFIRMATION_RUNS)  # (t sd / delta0)^2, with t near 2
         else:
             confirmation = options.confirmation_runs or _USUAL_CONFIRMATION_RUNS
-        return goals * confirmation + case.difficulty * extra
+        return goals * confirmation + min(case.difficulty, 1) * extra
 
 
 def threshold_gap(response: ResponseConfig, outputs: np.ndarray) -> float | None:
@@ -273,5 +279,5 @@ def composite_points(factors: int, lean: bool) -> int:
 
 
 def _range(runs: np.ndarray, cap: float) -> Range:
-    low, high = np.minimum(np.quantile(runs, [_TAIL, 1 - _TAIL]), cap)
+    low, high = np.minimum(np.quantile(runs, _QUANTILES), cap)
     return Range(round(low), round(high))

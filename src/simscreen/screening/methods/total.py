@@ -75,7 +75,7 @@ class Total(Method):
         super().check(factors, deterministic)
 
     def estimated_runs(self, scenario: Scenario) -> float:
-        without_noise = (30 + 10 * scenario.important + 1.5 * scenario.halvings) * scenario.between(0.9, 2.3)
+        without_noise = (30 + 10 * scenario.important + 1.5 * scenario.halvings) * scenario.between(0.7, 2.5)
         if scenario.deterministic:
             return without_noise
         if not scenario.difficulty and not self.options.thorough:  # a regression settles straight effects
