@@ -1,0 +1,77 @@
+"""Several large factors under heavy tails, on a model whose shares follow from theory."""
+
+import numpy as np
+import pytest
+from helpers import factor_frame
+
+import simscreen
+from benchmarks.beds import coded_factors
+from benchmarks.total_beds import KnownModel, KnownSimulator, screen_known
+from simscreen.screening.findings import Status
+from simscreen.screening.total.among import search_among
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.sample import Point, Sample
+from simscreen.screening.total.space import space_of
+from simscreen.simulation.seam import Stream
+
+
+def exponential(slopes):
+    """y = exp(sum of b x). With r = E[e^bx]^2 / E[e^2bx], a total share is (1 - r) / (1 - product of r)."""
+    square = np.sinh(2 * slopes) / (2 * slopes)
+    ratio = (np.sinh(slopes) / slopes) ** 2 / square
+    shares = (1 - ratio) / (1 - ratio.prod())
+    variance = square.prod() * (1 - ratio.prod())
+    return KnownModel(lambda points: np.exp(points @ slopes), shares[:, None], np.array([variance]))
+
+
+def unsigned(count):
+    return coded_factors(np.zeros((count, 1), dtype=np.int8))
+
+
+@pytest.mark.parametrize("as_shares", [True, False])
+def test_a_crowd_is_found_and_named_in_fewer_runs_than_morris_takes(as_shares):
+    model = exponential(np.r_[np.full(8, 0.7), np.full(52, 0.01)])
+    answers = [screen_known(model, seed, as_shares=as_shares)[0] for seed in range(8)]
+    is_kept = np.array([answer.findings.factor_status == Status.IMPORTANT for answer in answers])
+    assert model.large.sum() == 8
+    assert is_kept[:, model.large].mean() >= 0.95
+    assert not is_kept[:, model.negligible].any()
+    assert np.mean([answer.runs for answer in answers]) < 10 * (60 + 1)
+    crowded = [answer for answer in answers if answer.findings.details.crowded]
+    assert len(crowded) >= 6
+    assert all("alpha and power" in " ".join(answer.warnings) for answer in crowded)
+
+
+def test_the_size_of_one_extreme_point_does_not_sway_the_steady_variance():
+    def spread_with(extreme):
+        simulator = KnownSimulator(exponential(np.ones(2)), 0)
+        sample = Sample(Experiment(simulator, space_of(unsigned(2)), np.zeros(1, dtype=int), Stream.SCREENING))
+        for pair, value in enumerate([extreme, *np.linspace(-1, 1, 399)]):
+            sample.add(Point(pair, 0, np.array([[value]]), shared_seeds=True))
+        return sample.spread
+
+    mild, wild = spread_with(4.0), spread_with(40.0)
+    assert wild.variance > 10 * mild.variance
+    assert wild.steady_variance == pytest.approx(mild.steady_variance, rel=0.05)
+
+
+def test_an_audit_does_not_lower_its_limits_for_a_crowd():
+    model = exponential(np.r_[np.full(6, 0.8), np.full(10, 0.3)])
+    small = np.sqrt(3 * model.shares[-1] * model.variance)
+    kept = 0
+    for seed in range(6):
+        simulator = KnownSimulator(model, seed)
+        found = search_among(unsigned(16), np.arange(16), small, 2 * small, 0.05, 0.05, simulator, Stream.AUDIT)
+        kept += (found.factor_status[6:] == Status.IMPORTANT).sum()
+    assert kept <= 6  # 60 tests at 0.05
+
+
+def test_a_large_crowd_gets_a_composite_design_without_interactions():
+    def simulate(table, seeds):
+        return {"y": np.exp(table.to_numpy()[:, :14].sum(axis=1) * 0.6)}
+
+    factors = factor_frame(20, sign="").assign(low=-1.0, high=1.0)
+    result = simscreen.Study(simulate, factors, ["y"], deterministic=True, vectorized=True).run("validate")
+    count = len(result.important)
+    assert count >= 13
+    assert 1 + 2 * count < result.stages.validation.test1.ccd_points < 3 * count
