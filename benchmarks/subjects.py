@@ -183,4 +183,4 @@ PRODUCTION_LINE = Family("Production line", lambda trial: example(LINE, 0), 1, 4
 
 
 def ecoli_family(folder: Path) -> Family:
-    return Family(ECOLI_NAME, lambda trial: ecoli(folder), 2, 20)
+    return Family(ECOLI_NAME, lambda trial: ecoli(folder), 10, 20)

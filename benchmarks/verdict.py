@@ -1,6 +1,5 @@
 """How often validation names a missed factor, passes a right answer, and covers the held model's true R²."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -14,7 +13,7 @@ from simscreen.validation.validate import validate
 
 DELTA0, DELTA1 = 2.0, 4.0
 KEPT = [8.0, 6, 6, 5, 4]
-TRIALS, SECONDS = 400, 25
+RIGHT_TRIALS, MISSED_TRIALS = 300, 100
 Shape = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 
@@ -48,12 +47,13 @@ class Setting:
     factors: int
     noise: Noise | None
     small: list[float] = field(default_factory=list)
+    missed_trials: int = MISSED_TRIALS  # for each shape
 
 
 SETTINGS = {
     "100 factors, no noise": Setting(100, None),
     "100 factors, noise of sd 2": Setting(100, normal(2)),
-    "100 factors, noise of sd 5": Setting(100, normal(5)),
+    "100 factors, noise of sd 5": Setting(100, normal(5), missed_trials=2 * MISSED_TRIALS),
     "100 factors, skewed noise of sd 5": Setting(100, skewed),
     "100 factors, 90 of them at delta0": Setting(100, None, [DELTA0] * 90),
     "100 factors, 5 of them at 0.9 delta1": Setting(100, None, [0.9 * DELTA1] * 5),
@@ -93,26 +93,23 @@ def trial(setting_name: str, shape: str | None, seed: int, on_reject: str = "war
     return result, answer.factors.names[victim], float((effects[is_kept] ** 2).sum() / (effects**2).sum())
 
 
-def _trials(setting: str, shapes: list[str | None]) -> list[tuple[str | None, Validation, str, float]]:
-    """The shapes in turn, for as long as the time allows."""
-    start = time.process_time()
+def _trials(setting: str, shapes: list[str | None], count: int) -> list[tuple[str | None, Validation, str, float]]:
+    """The shapes in turn, `count` times each."""
     outcomes = []
-    for seed in range(TRIALS * len(shapes)):
-        if seed % len(shapes) == 0 and time.process_time() - start > SECONDS * (1 + (len(shapes) > 1)):
-            break
+    for seed in range(count * len(shapes)):
         shape = shapes[seed % len(shapes)]
         outcomes.append((shape, *trial(setting, shape, seed)))
     return outcomes
 
 
 def with_a_miss(setting: str) -> list[str]:
-    outcomes = _trials(setting, list(SHAPES))
+    outcomes = _trials(setting, list(SHAPES), SETTINGS[setting].missed_trials)
     named = {shape: [name in result.suspects for s, result, name, _ in outcomes if s == shape] for shape in SHAPES}
     return [setting, str(len(outcomes) // len(SHAPES)), *(f"{np.mean(hits):.2f}" for hits in named.values())]
 
 
 def with_a_right_answer(setting: str) -> list[str]:
-    outcomes = _trials(setting, [None])
+    outcomes = _trials(setting, [None], RIGHT_TRIALS)
     verdicts = [result.verdict for _, result, _, _ in outcomes]
     held = [(result.held["y1"], truth) for _, result, _, truth in outcomes]
     covered = [model.r2_low - 1e-9 <= truth <= model.r2_high + 1e-9 for model, truth in held if np.isfinite(model.r2)]
