@@ -10,7 +10,6 @@ from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ValidationConfig
 from simscreen.screening.answer import Answer
 from simscreen.screening.findings import Status
-from simscreen.screening.records import TotalDetails
 from simscreen.simulation.seam import Request, Simulator, Stream, replicated
 from simscreen.stats.basis import Basis
 from simscreen.stats.optimal_design import composite_for, small_composite
@@ -66,9 +65,7 @@ class Sizes:
 
     def fits_interactions(self, answer: Answer) -> bool:
         """No quadratic follows a response with heavy tails, so there the runs for many pairs of factors are saved."""
-        details = answer.findings.details
-        has_heavy_tails = isinstance(details, TotalDetails) and bool(details.crowded)
-        return not (self.is_lean and has_heavy_tails and len(answer.modelled) > _HEAVY_TAILED_CCD_FACTORS)
+        return not (self.is_lean and answer.met_a_crowd and len(answer.modelled) > _HEAVY_TAILED_CCD_FACTORS)
 
     def composite(self, factors: Factors, *, with_interactions: bool = True) -> np.ndarray:
         if self.is_small(factors):

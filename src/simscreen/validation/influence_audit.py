@@ -53,6 +53,7 @@ def audit_influence(
             _MISS_RATE,
             simulator,
             Stream.AUDIT,
+            expects_crowd=answer.met_a_crowd,
             by_group=answer.by_group,
         )
     suspects = _suspects(answer, found)

@@ -17,6 +17,7 @@ from simscreen.validation.results import NO_BUDGET, AuditResult, HeldModel, Skip
 _MOST_REPAIRS = 4
 _LEAST_ALLOWANCE = 1_000  # runs, for the pairs and again for the search
 _ALLOWANCES_AFTER_A_LOSS = 3  # the pairs have shown that there is something to find
+_LEAST_IN_CROWD = 400
 _LEAST_USEFUL_RUNS = 16  # a search that sizes its batches by the budget may leave fewer, and is refused none
 _HELPERS_NAMED = 8
 
@@ -103,7 +104,9 @@ def _check_at_inner_points(answer: Answer, options: ValidationConfig, simulator:
         return Check(answer, skipped or Skipped(skipped=NO_BUDGET), unknown)
     if skipped:
         return Check(answer, skipped, _held_models(answer, pairs, answer.findings.magnitude), pairs)
-    if any(response.show_a_loss for response in pairs.by_response):
+    if answer.met_a_crowd:  # a factor just above delta1 could hold the search for thousands of runs
+        allowance = max(answer.runs // 2, _LEAST_IN_CROWD)
+    elif any(response.show_a_loss for response in pairs.by_response):
         allowance *= _ALLOWANCES_AFTER_A_LOSS
     audit = audit_influence(answer, pairs, options.alpha, simulator, allowance)
     return Check(answer, audit.result, _held_models(answer, pairs, audit.sizes), pairs)

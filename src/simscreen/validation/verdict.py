@@ -88,12 +88,15 @@ def _from_audit(answer: Answer, evidence: Evidence, out_of_budget: bool) -> Iter
         found = listing(dict.fromkeys(map(described, evidence.missed)))
         yield Reason("reject", f"Screening dropped factors that the audit found to be important: {found}.")
     elif not evidence.audit.conclusive and not out_of_budget:
-        remedy = "Screen again" if answer.sees_every_shape else "Screen again with `method: total`, or"
-        yield Reason(
-            "caution",
-            "The audit used up its runs before it could rule out a missed factor of twice delta1. "
-            f"{remedy} with wider thresholds; if the model is noisy, lengthen its runs.",
-        )
+        finding = "The audit used up its runs before it could rule out a missed factor of twice delta1."
+        yield Reason("caution", f"{finding} {_remedy_for_an_open_audit(answer)}")
+
+
+def _remedy_for_an_open_audit(answer: Answer) -> str:
+    if answer.met_a_crowd:
+        return "A few extreme runs hold much of the variance: screen the response's logarithm, or narrow the ranges."
+    again = "Screen again" if answer.sees_every_shape else "Screen again with `method: total`, or"
+    return f"{again} with wider thresholds; if the model is noisy, lengthen its runs."
 
 
 def described(suspect: Suspect) -> str:

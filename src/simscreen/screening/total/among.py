@@ -28,6 +28,7 @@ def search_among(
     suspects: Sequence[int] | np.ndarray = (),
     responses: Sequence[str] = (),
     by_group: bool = False,
+    expects_crowd: bool = False,
 ) -> Findings:
     """Decide the factors at the positions `among`. All others vary as background, and stay UNDECIDED.
 
@@ -35,12 +36,12 @@ def search_among(
     fresh pairs of its own. One of influence `high` is dropped with probability at most `beta`, under any noise.
     `suspects` are positions to read alone from the start; to confirm some factors and no more, give them as both.
     `responses` names the responses in warnings. Two calls with one stream draw the same pairs. With `by_group`,
-    those of `among` that share a group are decided together.
+    those of `among` that share a group are decided together. `expects_crowd` says that screening met one.
     """
     names = list(responses) or [f"response {number}" for number in range(1, len(high) + 1)]
     space = space_of(factors, among, by_group=by_group)
     experiment = Experiment(simulator, space, channels_of(simulator, len(names)), stream)
-    goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta, may_lean=False)
+    goal = Goal(low, high, np.zeros(len(names), dtype=bool), alpha, beta, may_lean=False, expects_crowd=expects_crowd)
     procedure = Procedure(experiment, goal, thorough=True, suspects=np.isin(space.factor_of_unit, suspects))
     if len(among):
         procedure.run()

@@ -121,7 +121,7 @@ class _Tests:
         plain = limits_of(goal, experiment, spread, cautious=False)
         is_quiet = (table.unit_noise <= LOW_NOISE * plain.high).all()
         self._exact = bool(is_quiet and (plain.low <= _FAR_APART * plain.high).all())
-        was_crowded = before.crowded if before else False
+        was_crowded = (before.crowded if before else False) | (goal.expects_crowd and table.weighted.any())
         self._crowded = self._exact & (was_crowded | crowded_responses(table, spread, plain))
         self._in_crowd = bool(self._crowded.any())
         if self._in_crowd:

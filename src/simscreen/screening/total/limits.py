@@ -22,6 +22,7 @@ class Goal:
     `low` and `high` are influences (delta0 and delta1) in the response's units, or shares of its variance where
     `as_share` is set. A unit at `low` may be kept with probability `alpha` for each response, and one at `high`
     dropped with probability `beta`. If that cannot be assured, `may_lean` allows the search to lean towards keeping.
+    With `expects_crowd`, heavy tails alone are taken for a crowd.
     """
 
     low: np.ndarray
@@ -30,6 +31,7 @@ class Goal:
     alpha: float
     beta: float
     may_lean: bool = True
+    expects_crowd: bool = False
 
 
 @dataclass(frozen=True)
