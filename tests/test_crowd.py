@@ -66,7 +66,7 @@ def test_an_audit_does_not_lower_its_limits_for_a_crowd():
     assert kept <= 6  # 60 tests at 0.05
 
 
-def test_a_large_crowd_gets_a_composite_design_without_interactions():
+def test_a_large_crowd_gets_no_pass_and_a_composite_design_without_interactions():
     def simulate(table, seeds):
         return {"y": np.exp(table.to_numpy()[:, :14].sum(axis=1) * 0.6)}
 
@@ -74,4 +74,6 @@ def test_a_large_crowd_gets_a_composite_design_without_interactions():
     result = simscreen.Study(simulate, factors, ["y"], deterministic=True, vectorized=True).run("validate")
     count = len(result.important)
     assert count >= 13
+    assert result.verdict != "pass"
+    assert "logarithm" in " ".join(result.stages.screening.findings.doubts)
     assert 1 + 2 * count < result.stages.validation.test1.ccd_points < 3 * count

@@ -15,6 +15,7 @@ from simscreen.wording import listing
 
 _SMALL_REGION, _TINY_REGION = 0.6, 0.85  # of the sum of squares, in a twentieth of the points
 _POINTS_FOR_TAILS = 40
+_LARGE_CROWD = 12  # kept units
 
 
 def findings_of(procedure: Procedure, sizes: Sizes, responses: list[str]) -> Findings:
@@ -106,11 +107,21 @@ def _notes(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             "of it. The shares are rough, and a higher peak may have been missed. The logarithm may be easier to "
             "screen."
         )
-    if names := _named(responses, crowded & ~warned):
+    if not _is_large_crowd(procedure):
+        yield from _crowd_warning(responses, crowded & ~warned)
+
+
+def _is_large_crowd(procedure: Procedure) -> bool:
+    """Among so many factors, one that acts only in rare runs is likely, and validation's few pairs cannot show it."""
+    return bool((procedure.status == Status.IMPORTANT).any(axis=1).sum() > _LARGE_CROWD)
+
+
+def _crowd_warning(responses: list[str], crowded: np.ndarray) -> Iterator[str]:
+    if names := _named(responses, crowded):
         yield (
             f"Several factors act on {listing(names)}, and a few extreme runs hold much of the variance. So the shares "
             "are rough, and alpha and power are not assured. A factor that acts only in rare runs may have been "
-            "missed. The logarithm may be easier to screen."
+            "missed. Screen the logarithm, or narrow the ranges."
         )
 
 
@@ -141,6 +152,8 @@ def _doubts(procedure: Procedure, responses: list[str]) -> Iterator[str]:
             f"The variance of {listing(names)} sits in a tiny region: a twentieth of the random points hold over 85% "
             "of it. The shares are rough, and alpha and power may not hold. Screen its logarithm, or narrow the ranges."
         )
+    if _is_large_crowd(procedure):
+        yield from _crowd_warning(responses, _crowded(procedure) & ~_in_region(spread, _TINY_REGION))
     if names := _named(responses, ~goal.as_share & (ROUNDING * experiment.largest > (goal.high - goal.low) / 10)):
         yield (
             f"The values of {listing(names)} are so large beside the thresholds that effects may be lost in rounding. "
