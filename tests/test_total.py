@@ -422,3 +422,10 @@ def test_a_search_that_is_cut_short_names_its_leaders_and_bounds_the_rest():
         assert (findings.influence_high < 100).all()
         named += [*_leading_undecided(answer), *answer.important]
     assert set(named) == {"x1", "x9"} and named.count("x1") >= 8
+
+
+def test_a_kept_switch_always_gets_its_signed_effect():
+    table = pd.DataFrame({"name": ["switch", "a", "b"], "low": 0, "high": 1, "type": ["integer", "real", "real"]})
+    for seed in range(15):
+        result = simscreen.screen(lambda x, seed: 4 * x["switch"] + x["a"], table, ["y"], deterministic=True, seed=seed)
+        assert result.effects.effect[0] == pytest.approx(2)

@@ -27,6 +27,7 @@ from simscreen.screening.total.slopes import Slopes, fit_slopes
 from simscreen.screening.total.tails import Tails, tails_of_outputs, with_spikes
 
 _TO_MEASURE = 8  # readings of a kept unit that is bent
+_MOST_FOR_SLOPE = 16  # fresh readings
 _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave gaps in the strata
 _MOST_AT_ONCE = 200  # readings
 _DROP_FACTOR_IF_SILENT = 2.0
@@ -113,6 +114,7 @@ class _Tests:
         self._known = known
         self._spread = spread
         self._variance = experiment.space.variance[:, None]
+        self._can_have_slope = experiment.space.ordered[:, None] & ~experiment.is_series
         self._table = table = readings.table(spread)
         self._slopes = fit_slopes(readings, table, experiment.space.variance)
         self._count = count_known(table.square)
@@ -165,7 +167,8 @@ class _Tests:
         to_drop = np.maximum(to_drop, self._least_to_drop - self._count)
         to_keep = keep_gap / np.maximum(test.for_keeping(level), 1e-3)
         to_keep = np.maximum(to_keep, self._least_to_keep - slopes.readings)
-        to_apex = np.clip((drop_gap - evidence.hoped_for + keep_gap) / (test.information / 2), 0, _MOST_AT_ONCE)
+        closing_rate = np.maximum(test.information / 2, 1e-9)
+        to_apex = np.clip((drop_gap - evidence.hoped_for + keep_gap) / closing_rate, 0, _MOST_AT_ONCE)
         if self._in_crowd:
             is_kept = (status == Status.IMPORTANT).any(axis=1, keepdims=True)
             to_apex = np.where(is_kept, np.maximum(_TO_SETTLE - self._count, 1), to_apex)
@@ -179,11 +182,17 @@ class _Tests:
     def _to_measure(self, status: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Four readings of a bend or an interaction can decide it, but may miss its size tenfold."""
         slopes = self._slopes
-        may_bend = (slopes.remainder > _BENT * slopes.total) | (slopes.degrees == 1)  # an integer often stays put
-        bent = (status == Status.IMPORTANT) & may_bend & (not self._in_crowd)
+        bent = (status == Status.IMPORTANT) & (slopes.remainder > _BENT * slopes.total) & (not self._in_crowd)
         bent &= noise <= LOW_NOISE * self._high
         of_bent = np.where(bent, _TO_MEASURE - (self._count if self._exact else slopes.readings), 0)
-        return np.asarray(np.maximum(of_bent, np.where(self._known.kept, LEAST_TO_KEEP - slopes.readings, 0)))
+        of_known = np.where(self._known.kept, LEAST_TO_KEEP - slopes.readings, 0)
+        return np.asarray(np.maximum.reduce([of_bent, of_known, self._for_a_slope(status)]))
+
+    def _for_a_slope(self, status: np.ndarray) -> np.ndarray:
+        """A factor with few levels often stays put, and those readings say nothing of its slope."""
+        lacking = (1 if self._in_crowd else 2) - self._slopes.degrees
+        may_go_on = self._can_have_slope & (self._table.fresh.sum(axis=0) < _MOST_FOR_SLOPE)[:, None]
+        return np.where((status == Status.IMPORTANT) & may_go_on, 2 * lacking, 0)
 
     @cached_property
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
