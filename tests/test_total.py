@@ -31,7 +31,7 @@ from simscreen.screening.total.moves import Split, Star
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
 from simscreen.screening.total.rounds import Focus, Round
-from simscreen.screening.total.sample import Sample
+from simscreen.screening.total.sample import Point, Sample
 from simscreen.screening.total.space import Space, space_of
 from simscreen.screening.total.surface import Observations, fit_surface
 from simscreen.simulation.seam import Stream
@@ -182,6 +182,15 @@ def test_noise_that_shared_seeds_cancel_costs_little():
     answer, simulator = screen_known(model, 0, as_shares=True)
     assert (kept(answer), answer.findings.details.relaxed) == ([3, 10, 17], [])
     assert simulator.runs < 250
+
+
+def test_one_wild_run_does_not_make_independent_noise_look_shared():
+    simulator = KnownSimulator(model_of(lambda x: x[:, 0], 3, noise=independent(0.1)), 0)
+    experiment = Experiment(simulator, space_of(unsigned(3)), np.zeros(1, dtype=int), Stream.SCREENING)
+    sample = Sample(experiment)
+    sample.run(experiment.new_pairs(20), 2)
+    sample.add(Point(experiment.new_pairs(1)[0], 0, np.array([[0.0], [10.0]]), shared_seeds=True))
+    assert not sample.spread.seeds_cancel_noise.any()
 
 
 def test_a_factor_that_changes_only_the_noise_is_not_kept():

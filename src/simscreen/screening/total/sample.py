@@ -174,10 +174,12 @@ class Sample:
         squares = squares * count / np.maximum(count - 1, 1)
         variance, error = _mean_and_error(squares - single.noise / single.seeds)
 
-        paired = self._moments(self._differences())
+        pairs = self._shared_pairs()
+        paired = self._moments([(end - start) / np.sqrt(2) for start, end in pairs])
         paired_squares = experiment.per_response(paired.means**2)
         paired_variance, paired_error = _mean_and_error(paired_squares - paired.noise / paired.seeds)
-        cancels = _seeds_cancel(single, paired)
+        # Noise may be far larger at one point than elsewhere, so compare the same runs.
+        cancels = _seeds_cancel(self._moments([outputs for pair in pairs for outputs in pair]), paired)
         from_pairs = cancels & (single.noise > paired_variance / 2) & (paired.degrees > 0)
         variance = np.where(from_pairs, paired_variance, variance)
         error = np.where(from_pairs, paired_error, error)
@@ -208,15 +210,15 @@ class Sample:
             seeds_cancel_noise=cancels,
         )
 
-    def _differences(self) -> list[np.ndarray]:
-        """Within the pairs that shared their seeds, scaled to the variance of one output."""
-        differences = []
+    def _shared_pairs(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The outputs at the start and the end of each pair, under the seeds that they share."""
+        pairs = []
         for point in self.points:
             if point.end == 1 and point.shared_seeds:
                 start = self._points[point.pair, 0].outputs
                 seeds = min(len(start), len(point.outputs))
-                differences.append((point.outputs[:seeds] - start[:seeds]) / np.sqrt(2))
-        return differences
+                pairs.append((start[:seeds], point.outputs[:seeds]))
+        return pairs
 
     def _moments(self, outputs: list[np.ndarray]) -> _Moments:
         experiment = self._experiment
