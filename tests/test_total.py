@@ -34,6 +34,7 @@ from simscreen.screening.total.rounds import Focus, Round
 from simscreen.screening.total.sample import Point, Sample
 from simscreen.screening.total.space import Space, space_of
 from simscreen.screening.total.surface import Observations, fit_surface
+from simscreen.screening.total.trend import shrunk_slopes
 from simscreen.simulation.seam import Stream
 
 
@@ -182,6 +183,17 @@ def test_noise_that_shared_seeds_cancel_costs_little():
     answer, simulator = screen_known(model, 0, as_shares=True)
     assert (kept(answer), answer.findings.details.relaxed) == ([3, 10, 17], [])
     assert simulator.runs < 250
+
+
+def test_shrunk_slopes_beat_their_estimates_and_know_their_error():
+    rng = np.random.default_rng(0)
+    slopes = rng.standard_normal(4_000) * np.sqrt(rng.choice([0, 0.1, 3], 4_000, p=[0.8, 0.1, 0.1]))
+    precision = rng.uniform(2, 20, len(slopes))
+    estimates = slopes + rng.standard_normal(len(slopes)) / np.sqrt(precision)
+    mean, variance = shrunk_slopes(precision * estimates, precision)
+    error = np.mean((mean - slopes) ** 2)
+    assert error < np.mean((estimates - slopes) ** 2) / 3
+    assert variance.mean() == pytest.approx(error, rel=0.15)
 
 
 def test_one_wild_run_does_not_make_independent_noise_look_shared():

@@ -20,6 +20,7 @@ from simscreen.screening.total.evidence import (
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.gamma_test import GammaTest, bound
 from simscreen.screening.total.limits import Goal, limits_of
+from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.readings import Readings, Table
 from simscreen.screening.total.rules import CROWD, EXACT, LEAST_TO_DROP, LEAST_TO_KEEP, NOISY, Rules
 from simscreen.screening.total.sample import Spread
@@ -46,12 +47,14 @@ _TO_SETTLE = 8  # readings, after which the other responses of a unit that is ke
 class Known:
     """What an earlier step has settled. `kept` is unit x response, and `suspects` marks units to read alone.
 
-    For a `relaxed` response the main effects are settled, and the search aims at twice delta1.
+    For a `relaxed` response the main effects are settled, and the search aims at twice delta1. `lines` is the
+    regression that came first, if any.
     """
 
     kept: np.ndarray
     suspects: np.ndarray
     relaxed: np.ndarray
+    lines: Lines | None = None
 
     @classmethod
     def nothing(cls, experiment: Experiment) -> Self:

@@ -63,7 +63,7 @@ class Procedure:
                 return
         known = Known.nothing(experiment)
         if self.lines:
-            known = Known(self.lines.kept, self.lines.suspects, self.relaxed)
+            known = Known(self.lines.kept, self.lines.suspects, self.relaxed, self.lines)
         if self.suspects is not None:
             known.suspects[self.suspects] = True
         if not experiment.exhausted:

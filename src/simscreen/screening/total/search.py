@@ -16,11 +16,12 @@ from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.sample import Point, Sample
 from simscreen.screening.total.sample_size import LEAST_FOR_FOCUS, points_wanted
 from simscreen.screening.total.stars import Stars
+from simscreen.screening.total.trend import Trend
 from simscreen.screening.total.witnesses import Witnesses
 
 _CAUSE_LOAD = 0.1  # of V1: an isolated unit that can explain a witness
 # Of V1: the noise in a reading at which a run tells most, and the noise that needs no second seed.
-_BEST_NOISE, _NEGLIGIBLE_NOISE = 0.5, 0.03
+_BEST_NOISE, _NEGLIGIBLE_NOISE = 0.85, 0.03
 _MOST_NOISE = 1.5  # times that of the sample
 _FIRST_POINTS = 8
 _MANY = 4  # units
@@ -43,6 +44,7 @@ class Search:
         self._goal = goal
         self._known = known
         self._patience = patience
+        self._trend = Trend(experiment, known.lines)
         self._witnesses = Witnesses(experiment, self.rounds[0].pair)
         self._stars = Stars(experiment, self.rounds, known.suspects | known.kept.any(axis=1), self._seeds)
 
@@ -61,7 +63,7 @@ class Search:
             moves, points = self._plan(self.standing, segments)
 
     def _plan(self, standing: Standing, segments: list[Segment]) -> tuple[list[Star | Split], list[Probe]]:
-        loads = unit_loads(standing)
+        loads = unit_loads(standing, self._updated_trend(standing, segments))
         found = self._stars.isolated & (loads > _CAUSE_LOAD)
         many_found = standing.exact and self.rounds.focus is not None and found.sum() >= _MANY
         pace = Pace(self._experiment.batches, self._patience, overlaps=bool(many_found or standing.crowded.any()))
@@ -77,6 +79,16 @@ class Search:
         nearly_explained = pace.hurry >= GREAT_HURRY and all(split.is_last for split in splits)
         with_sets = not splits or nearly_explained or pace.overlaps or pace.is_closing
         return [*splits, *self._stars.next(standing, loads, pace, with_sets=with_sets)], points
+
+    def _updated_trend(self, standing: Standing, segments: list[Segment]) -> Trend | None:
+        """Without noise the splits find each cause, and slopes would add nothing."""
+        if standing.exact or self._experiment.simulator.deterministic:
+            return None
+        for segment in segments:
+            if segment.reading.planned:
+                self._trend.add(segment.reading, standing)
+        self._trend.update(standing.aim)
+        return self._trend
 
     def _seeds(self, round_index: int) -> int:
         """Two seeds or more measure the noise where it acts. Without noise, every fourth round still looks for it."""
