@@ -25,12 +25,13 @@ from simscreen.screening.findings import Status
 from simscreen.screening.total.among import search_among
 from simscreen.screening.total.estimates import sizes_of
 from simscreen.screening.total.experiment import BLOCK, Experiment, stratified_pairs
-from simscreen.screening.total.gamma_test import GammaTest
+from simscreen.screening.total.gamma_test import CREDIT, QUICK_CREDIT, GammaTest, bound
 from simscreen.screening.total.limits import Goal
 from simscreen.screening.total.moves import Split, Star
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
 from simscreen.screening.total.rounds import Focus, Round
+from simscreen.screening.total.rules import NOISY
 from simscreen.screening.total.sample import Point, Sample
 from simscreen.screening.total.space import Space, space_of
 from simscreen.screening.total.surface import Observations, fit_surface
@@ -75,6 +76,18 @@ def test_the_log_ratio_is_that_of_two_gamma_densities(noise):
     squares = np.array([0.01, 0.5, 3.0])
     low, high = (gamma.logpdf(squares, shape, scale=(variance + noise) / shape) for variance in (0.4, 2))
     assert test.log_ratio(squares) == pytest.approx(low - high)
+
+
+def test_both_boundaries_together_seldom_drop_an_interaction_of_three_under_noise():
+    rng = np.random.default_rng(0)
+    start, end, second, third = rng.uniform(-1, 1, (4, 4_000, 200))
+    noise = 0.4
+    changes = np.sqrt(27) * (end - start) * second * third + np.sqrt(2 * noise) * rng.standard_normal(start.shape)
+    test = GammaTest(np.array(0.2), np.array(1.0), np.array(noise))
+    main, quick = (test.for_dropping(changes**2 / 2, credit).cumsum(axis=1) for credit in (CREDIT, QUICK_CREDIT))
+    dropped = (main >= bound(0.05, NOISY.drop_factor)) | (quick >= bound(0.05, NOISY.quick_factor))
+    was_kept = np.maximum.accumulate(test.for_keeping(changes**2 / 2).cumsum(axis=1), axis=1) >= bound(0.05, 2)
+    assert (dropped & ~was_kept).any(axis=1).mean() < 0.05
 
 
 def test_importance_weights_keep_the_total_variance():

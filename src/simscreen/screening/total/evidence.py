@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simscreen.screening.total.arrays import mean_of_known
-from simscreen.screening.total.gamma_test import TAIL, GammaTest, noise_doubt
+from simscreen.screening.total.gamma_test import CREDIT, QUICK_CREDIT, TAIL, GammaTest, noise_doubt
 from simscreen.screening.total.readings import STRATIFIED, Table
 from simscreen.screening.total.rules import WITNESS, Rules
 from simscreen.screening.total.slopes import Slopes
@@ -28,6 +28,7 @@ class Evidence:
 
     `level` is the likely size of a unit's next readings, less the noise; NaN if unknown. `hoped_for` is what it gains
     for dropping if the splits under way clear it. `silent` marks the units whose sets have hardly moved the response.
+    `for_quick_drop` is the sum at the quick boundary.
     """
 
     for_dropping: np.ndarray
@@ -35,6 +36,7 @@ class Evidence:
     level: np.ndarray
     hoped_for: np.ndarray
     silent: np.ndarray
+    for_quick_drop: np.ndarray | float = 0.0
 
 
 def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, rules: Rules) -> Evidence:
@@ -71,10 +73,14 @@ def exact_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
 
 def noisy_evidence(table: Table, slopes: Slopes, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> Evidence:
     """Under noise a split finds the noise's extremes too, so only planned readings can count for keeping."""
-    level = np.where(slopes.readings > 1, slopes.total, np.nan)
-    for_dropping = _drop_evidence(table, low, high, tail)
-    for_keeping = _keep_evidence(table, low, high, tail)
-    return Evidence(for_dropping, for_keeping, level, np.zeros(high.shape), np.zeros(high.shape, dtype=bool))
+    return Evidence(
+        for_dropping=_drop_evidence(table, low, high, tail, CREDIT),
+        for_keeping=_keep_evidence(table, low, high, tail),
+        level=np.where(slopes.readings > 1, slopes.total, np.nan),
+        hoped_for=np.zeros(high.shape),
+        silent=np.zeros(high.shape, dtype=bool),
+        for_quick_drop=_drop_evidence(table, low, high, tail, QUICK_CREDIT),
+    )
 
 
 def _unbiased(square: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -86,7 +92,7 @@ def under_suspicion(table: Table, high: np.ndarray, allowance: np.ndarray | floa
     return np.asarray((table.alone[..., None] & (table.square > _SUSPICIOUS * high + allowance)).any(axis=0))
 
 
-def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray) -> np.ndarray:
+def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.ndarray, credit: float) -> np.ndarray:
     """The sum over all readings of sets that hold the unit: a set's total variance is at least each member's.
 
     A set's reading below WITNESS shows only that this member's was small too; its size is mostly that of the other
@@ -97,12 +103,11 @@ def _drop_evidence(table: Table, low: np.ndarray, high: np.ndarray, tail: np.nda
     test = GammaTest(
         np.where(alone, low, WIDEST_RATIO * high), high, table.noise / noise_doubt(table.noise_degrees), tail
     )
-    evidence = test.for_dropping(_unbiased(table.square, table.noise))
+    evidence = test.for_dropping(_unbiased(table.square, table.noise), credit)
     noisy = table.noise > LOW_NOISE * high
     quiet = ~alone & ~noisy & (table.square <= WITNESS * high)
-    censored = test.information / 4 + np.where(
-        table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE
-    ) * test.log_ratio(0)
+    part_of_zero = np.where(table.square > _SILENT * high, _QUIET_EVIDENCE, _SILENT_EVIDENCE)
+    censored = credit * test.information + part_of_zero * test.log_ratio(0)
     censored = np.where(under_suspicion(table, high), np.minimum(evidence, censored), censored)
     evidence = np.where(quiet, censored, evidence)
     # Under noise a split may lose the trail, and would then trade a large reading for a small one.

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 TAIL = 4.0  # the squared coefficient of variation of D^2 that the test allows for; a straight line has 1.4
+# The part of its information that a reading earns for dropping, at the test's main boundary and at its quick one.
+CREDIT, QUICK_CREDIT = 1 / 4, -1 / 8
 _MOST_FROM_ONE = 10.0  # so that one huge reading of a set does not hold its harmless members for ever
 _NOISE_ALLOWANCE = 0.5  # standard errors
 
@@ -26,6 +28,10 @@ class GammaTest:
 
     The test drops when the sum of I / 4 + Z reaches a bound, and keeps when the sum of I / 4 - Z does. The two
     boundaries form a triangle, so the test ends even for a variance midway between V0 and V1.
+
+    The credit of I / 4 lets readings of up to two thirds of V1 count for dropping. A unit at V1 that acts in rare
+    spikes often has long runs of those. So under noise that bound is set high, and the sum of Z - I / 8 has a second,
+    low one. This *quick* boundary is soon reached by readings near zero, and rarely by any others.
 
     References
     ----------
@@ -60,11 +66,11 @@ class GammaTest:
         log_ratio = self._shape * (np.log(ratio) - square / (self.high + self.noise) * (ratio - 1))
         return np.asarray(np.maximum(log_ratio, -_MOST_FROM_ONE))
 
-    def for_dropping(self, square: np.ndarray | float) -> np.ndarray:
-        return np.asarray(self.information / 4 + self.log_ratio(square))
+    def for_dropping(self, square: np.ndarray | float, credit: float = CREDIT) -> np.ndarray:
+        return np.asarray(credit * self.information + self.log_ratio(square))
 
     def for_keeping(self, square: np.ndarray | float) -> np.ndarray:
-        return np.asarray(self.information / 4 - self.log_ratio(square))
+        return np.asarray(CREDIT * self.information - self.log_ratio(square))
 
 
 def bound(error_rate: float, factor: float = 2.0) -> float:

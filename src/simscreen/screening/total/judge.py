@@ -18,11 +18,11 @@ from simscreen.screening.total.evidence import (
     under_suspicion,
 )
 from simscreen.screening.total.experiment import Experiment
-from simscreen.screening.total.gamma_test import GammaTest, bound
+from simscreen.screening.total.gamma_test import QUICK_CREDIT, GammaTest, bound
 from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.readings import Readings, Table
-from simscreen.screening.total.rules import CROWD, EXACT, LEAST_TO_DROP, LEAST_TO_KEEP, NOISY, Rules
+from simscreen.screening.total.rules import CLOSE, CROWD, EXACT, LEAST_TO_DROP, LEAST_TO_KEEP, NOISY, Rules
 from simscreen.screening.total.sample import Spread
 from simscreen.screening.total.slopes import Slopes, fit_slopes
 from simscreen.screening.total.tails import Tails, tails_of_outputs, with_spikes
@@ -33,7 +33,8 @@ _AFTER_FAILURES = 10  # readings beyond LEAST_TO_DROP, since failed runs leave g
 _MOST_AT_ONCE = 200  # readings
 _DROP_FACTOR_IF_SILENT = 2.0
 _BEYOND_NOISE = 8  # times that of a reading
-_LEEWAY = 1.0  # of evidence
+_LEEWAY, _QUICK_LEEWAY = 1.0, 0.7  # of evidence
+_QUICK_WARINESS = 0.2
 _BENT, _ON_A_LINE = 0.4, 0.003  # of the total variance, left by a line
 _CLOSE_RATIO, _FAR_APART = 0.3, 0.35  # of V0 to V1
 _LONG_OPEN = 13  # fresh readings
@@ -133,7 +134,7 @@ class _Tests:
             self._rules = CROWD
             self._limits = limits_in_crowd(plain, goal, spread, self._crowded) if goal.may_lean else plain
         else:
-            self._rules = EXACT if self._exact else NOISY
+            self._rules = EXACT if self._exact else CLOSE if is_quiet else NOISY
             self._limits = limits_of(goal, experiment, spread)
         self._high = self._limits.aim(known.relaxed)
         self._low = np.maximum(self._limits.low, WIDEST_RATIO * self._high)
@@ -149,7 +150,8 @@ class _Tests:
         drop_gap, keep_gap = self._gaps
         measured = self._slopes.readings >= self._least_to_keep
         looks_large = measured & (self._size > self._high) & (not self._in_crowd)
-        dropped = (self._count >= self._least_to_drop) & (drop_gap <= 0) & ~looks_large
+        may_drop = (drop_gap <= 0) | (self._quick_gap <= 0)
+        dropped = (self._count >= self._least_to_drop) & may_drop & ~looks_large
         least_size = np.where(dropped, self._limits.middle, _CLEARLY * self._limits.low)
         kept = self._known.kept | (measured & (keep_gap <= 0) & (self._size > least_size))
         if self._in_crowd:
@@ -167,6 +169,7 @@ class _Tests:
         test = GammaTest(self._low, self._high, noise, self._tails.of_next_readings(self._table))
         level = noise + np.where(np.isnan(evidence.level), self._low / 2, evidence.level)
         to_drop = (drop_gap - evidence.hoped_for) / np.maximum(test.for_dropping(level), 1e-3)
+        to_drop = np.minimum(to_drop, self._quick_gap / np.maximum(test.for_dropping(level, QUICK_CREDIT), 1e-3))
         to_drop = np.maximum(to_drop, self._least_to_drop - self._count)
         to_keep = keep_gap / np.maximum(test.for_keeping(level), 1e-3)
         to_keep = np.maximum(to_keep, self._least_to_keep - slopes.readings)
@@ -200,9 +203,8 @@ class _Tests:
     @cached_property
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         """To dropping, and to keeping."""
-        table = self._table
         goal = self._goal
-        wary = under_suspicion(table, self._high, _BEYOND_NOISE * table.noise)
+        wary = self._wary
         drop_factor = self._rules.drop_factor + self._rules.wariness * wary
         drop_factor = np.where(self._evidence.silent, _DROP_FACTOR_IF_SILENT, drop_factor)
         drop_gap = drop_factor * bound(goal.beta, 1) - self._evidence.for_dropping
@@ -216,6 +218,18 @@ class _Tests:
         if self._rules is EXACT:  # a unit that looks large cannot be dropped, so keep it once the boundaries have met
             keep_gap[(keep_gap + drop_gap <= 0) & (self._size > self._high)] = 0
         return drop_gap, keep_gap
+
+    @cached_property
+    def _quick_gap(self) -> np.ndarray:
+        if self._rules.quick_factor is None:
+            return np.full(self._count.shape, np.inf)
+        needed = (self._rules.quick_factor + _QUICK_WARINESS * self._wary) * bound(self._goal.beta, 1)
+        needed -= _QUICK_LEEWAY * (self._before == Status.UNIMPORTANT)
+        return np.asarray(needed - self._evidence.for_quick_drop)
+
+    @cached_property
+    def _wary(self) -> np.ndarray:
+        return under_suspicion(self._table, self._high, _BEYOND_NOISE * self._table.noise)
 
     @cached_property
     def _evidence(self) -> Evidence:

@@ -1,6 +1,6 @@
 """The constants of the test, for each kind of model. They were set by simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simscreen.screening.total.experiment import BLOCK
 
@@ -33,6 +33,8 @@ class Rules:
         Added to `drop_factor` for a unit that was once large by itself.
     least_to_drop, least_to_keep
         Readings, and fresh readings.
+    quick_factor
+        The factor of `bound` at the quick boundary, if there is one.
     early, late
         Once a set's members have had a few readings, another set is cheaper than a split of a modest reading.
     """
@@ -44,10 +46,12 @@ class Rules:
     least_to_keep: int
     early: Splitting
     late: Splitting
+    quick_factor: float | None = None
 
 
 _USUAL = Splitting(WITNESS, 0.4)
-# NOISY also serves for limits that are close together.
-NOISY = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.75, 0.6, 8.25))
+# CLOSE is for limits that are close together, without noise.
+CLOSE = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.75, 0.6, 8.25))
+NOISY = replace(CLOSE, drop_factor=3.7, quick_factor=1.4)
 EXACT = Rules(2.65, 1.7, 0.2, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(1.0, 0.8))
 CROWD = Rules(2.7, 1.9, 0.0, 13, 2, early=Splitting(1.0, 0.9), late=Splitting(1.0, 0.9))

@@ -15,7 +15,7 @@ from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.rules import LEAST_TO_DROP, LEAST_TO_KEEP
 from simscreen.screening.total.witnesses import FAINT
 
-MOST_ROUNDS = 400
+MOST_ROUNDS = 1_200
 _FIRST_SETS = 6
 _CLEAR_OF_NOISE = 6
 _LEAST_ROUNDS_A_BATCH = 3
