@@ -7,14 +7,14 @@ import numpy as np
 from simscreen.screening.total.arrays import coarse, count_known, mean_of_known
 from simscreen.screening.total.evidence import WIDEST_RATIO
 from simscreen.screening.total.experiment import BLOCK, MOST_SEEDS, Experiment
-from simscreen.screening.total.gamma_test import GammaTest, bound, noise_doubt
+from simscreen.screening.total.gamma_test import CREDIT, QUICK_CREDIT, GammaTest, bound, noise_doubt
 from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.sample import Point, Sample
 
 _TAIL = 3.0  # a squared residual varies less than a squared difference
-_STRICT_FACTOR = 2.3  # of `bound`: a miss here adds to those of the search
-_RELAXED_FACTOR = 1.2
+# Of `bound`, at the main boundary and at the quick one. A miss here adds to those of the search.
+_STRICT_FACTORS, _RELAXED_FACTORS = (4.0, 1.4), (2.5, 0.55)
 _GIVE_UP = 9.0  # evidence of a misfit at which the search takes over
 _MOST_BATCHES = 12
 _BEST_NOISE = 0.6  # of the aim, in the mean at one point
@@ -33,7 +33,7 @@ def lines_suffice(
     """
     predictor = lines.predictor
     largest_dropped = np.where(lines.kept, 0, experiment.space.variance[:, None] * predictor**2).max(axis=0)
-    needed = np.where(relaxed, bound(goal.beta, _RELAXED_FACTOR), bound(goal.beta, _STRICT_FACTOR))
+    needed = bound(goal.beta, 1) * np.where(relaxed[:, None], _RELAXED_FACTORS, _STRICT_FACTORS).T
     least_points = np.where(relaxed, BLOCK, 2 * BLOCK)
     points = list(unused)
     paired = sample.spread.compare_in_pairs
@@ -53,19 +53,25 @@ def lines_suffice(
         degrees = spread.paired_degrees if paired else spread.noise_degrees
         noise = of_run / np.where(relaxed, 1, noise_doubt(degrees))
         test = GammaTest(WIDEST_RATIO * high, high, noise / seeds, _TAIL)
-        gap = needed - np.nansum(test.for_dropping(squares), axis=0)
-        if (gap <= 0).all() and (count >= least_points).all():
+        gaps = needed - np.nansum(_at_both_boundaries(test, squares), axis=1)
+        is_open = (gaps > 0).all(axis=0)
+        if not is_open.any() and (count >= least_points).all():
             return True
-        if (np.nansum(test.for_keeping(squares), axis=0)[gap > 0] > _GIVE_UP).any():
+        if (np.nansum(test.for_keeping(squares), axis=0)[is_open] > _GIVE_UP).any():
             return False
 
         ratio = float(coarse((of_run / high).max())) / _BEST_NOISE
         new_seeds = 1 if ratio < 0.5 else int(np.clip(round(ratio), 2, MOST_SEEDS))
-        pace = GammaTest(WIDEST_RATIO * high, high, noise / new_seeds, _TAIL).for_dropping(noise / new_seeds)
-        wanted = max(np.clip(coarse((gap / pace).max()), 4, BLOCK + 2), (least_points - count).max())
+        pace = _at_both_boundaries(GammaTest(WIDEST_RATIO * high, high, noise / new_seeds, _TAIL), noise / new_seeds)
+        to_pass = coarse((gaps / pace).min(axis=0).max())
+        wanted = max(np.clip(to_pass, 4, BLOCK + 2), (least_points - count).max())
         pairs = experiment.new_pairs(math.ceil(wanted if paired else wanted / 2))
         points += sample.run(pairs, new_seeds, shared_seeds=paired)
     return False
+
+
+def _at_both_boundaries(test: GammaTest, squares: np.ndarray) -> np.ndarray:
+    return np.array([test.for_dropping(squares, credit) for credit in (CREDIT, QUICK_CREDIT)])
 
 
 def _centred_squares(errors: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
