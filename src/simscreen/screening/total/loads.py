@@ -10,6 +10,7 @@ _ITERATIONS = 3
 _MOST_OF_SET = 4  # times V1. A larger reading is most likely that of one member
 _LEAST = 1e-9
 _PRIOR_REACH = 0.2  # so that a change over one short step is not blown up
+_NOISE_ALLOWANCE = 0.6  # standard errors
 _UNSEEN = 0.3  # of V1: what all units together may have without a slope
 _TRUST_IN_TREND = 0.5
 
@@ -18,7 +19,7 @@ def unit_loads(standing: Standing, trend: Trend | None = None) -> np.ndarray:
     """Each unit's total variance as a part of V1, for the response on which that is largest.
 
     Each reading, less its noise, is shared among its units in proportion to load times reach. A unit's load is the
-    sum of its shares, less one standard error of the noise in them, over the sum of its reaches. This is repeated a
+    sum of its shares, less an allowance for the noise in them, over the sum of its reaches. This is repeated a
     few times, from equal loads. With a `trend`, the units that have slopes get larger shares, and no load is below
     what its slope explains.
     """
@@ -51,6 +52,6 @@ def _shared_out(standing: Standing, response: int, guess: np.ndarray, trust: flo
         share = expected / np.bincount(reading, expected)[reading]
         total = np.bincount(unit, share * excess[known], count)
         by_noise = np.sqrt(np.bincount(unit, 2 * (share * noise[known]) ** 2, count))
-        load = np.maximum((total - by_noise) / reach_of_unit, _LEAST)
+        load = np.maximum((total - _NOISE_ALLOWANCE * by_noise) / reach_of_unit, _LEAST)
         claim = load + trust * guess
     return np.asarray(load)

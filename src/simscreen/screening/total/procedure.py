@@ -22,7 +22,7 @@ from simscreen.screening.total.search import Search
 _SOME_NOISE, _SOME_PAIRED_NOISE, _PERHAPS_HEAVY = 0.005, 0.02, 0.6
 # Rows of the regression per bit that it takes to name a unit: at first, and at most if the model is not straight.
 _FIRST_ROWS, _MOST_ROWS = 5, 10
-_ROWS_PER_NOISE = 6  # noise makes pairs dear, so that more rows pay
+_ROWS_PER_NOISE = 4  # noise makes pairs dear, so that more rows pay
 _GROWTH, _FAST_GROWTH = 0.5, 2
 _MUCH_NOISE, _FEW_ROWS = 0.4, 120
 _ROW_LIMIT, _VALUE_LIMIT = 20_000, 20_000_000

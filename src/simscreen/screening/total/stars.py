@@ -24,6 +24,7 @@ _SLOW_GROWTH = 6  # readings for each further round in a batch, where sets overl
 _SET_LOAD, _OVERLAPPING_SET_LOAD = 0.4, 0.6
 _LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
 _ALWAYS_ALONE_LOAD = 1.2
+_TO_SINGLE_OUT = 20  # readings
 _PART_AT_LAST_CALL = 0.25
 _NOISY = 0.1  # of V1, in a reading
 
@@ -59,7 +60,9 @@ class Stars:
         unmeasured = _stood_out_on_first_pair(standing) & (standing.slopes.readings.max(axis=1) == 0)
         always_alone = unmeasured | (standing.status == Status.IMPORTANT).any(axis=1)
         least_load = _EXACT_LARGE_LOAD if standing.exact else _LARGE_LOAD
-        large = always_alone | (self.isolated & (loads > least_load * (1 + noise)))
+        # Under noise the splits may never reach a modest unit, but sets that are drawn anew single it out in time.
+        singled_out = self.isolated | ((standing.table.counts >= _TO_SINGLE_OUT) & (not standing.exact))
+        large = always_alone | (singled_out & (loads > least_load * (1 + noise)))
         always_alone |= large & (loads > _ALWAYS_ALONE_LOAD)
 
         count = self._rounds_wanted(standing, large, pace)
