@@ -11,7 +11,7 @@ from simscreen.screening.total.limits import Goal, limits_of
 from simscreen.screening.total.loads import unit_loads
 from simscreen.screening.total.moves import Segment, Split, Star
 from simscreen.screening.total.pace import GREAT_HURRY, PATIENCE, Pace
-from simscreen.screening.total.readings import Readings
+from simscreen.screening.total.readings import Reading, Readings
 from simscreen.screening.total.rounds import Rounds
 from simscreen.screening.total.sample import Point, Sample
 from simscreen.screening.total.sample_size import LEAST_FOR_FOCUS, points_wanted
@@ -25,6 +25,7 @@ _BEST_NOISE, _NEGLIGIBLE_NOISE = 0.85, 0.03
 _MOST_NOISE = 1.5  # times that of the sample
 _FIRST_POINTS = 8
 _MANY = 4  # units
+_QUIET_SETS, _DOUBT_OF_ONE_SET = 0.8, 2  # of V1
 
 
 class Search:
@@ -44,6 +45,7 @@ class Search:
         self._goal = goal
         self._known = known
         self._patience = patience
+        self._last_sets: list[Reading] = []
         self._trend = Trend(experiment, known.lines)
         self._witnesses = Witnesses(experiment, self.rounds[0].pair)
         self._stars = Stars(experiment, self.rounds, known.suspects | known.kept.any(axis=1), self._seeds)
@@ -66,7 +68,8 @@ class Search:
         loads = unit_loads(standing, self._updated_trend(standing, segments))
         found = self._stars.isolated & (loads > _CAUSE_LOAD)
         many_found = standing.exact and self.rounds.focus is not None and found.sum() >= _MANY
-        pace = Pace(self._experiment.batches, self._patience, overlaps=bool(many_found or standing.crowded.any()))
+        overlaps = bool(many_found or standing.crowded.any())
+        pace = Pace(self._experiment.batches, self._patience, overlaps, noisy=not standing.exact)
         self._witnesses.follows_faint &= not self.rounds.heavy_tailed.any()
         splits = self._witnesses.splits(segments, standing, found, self._stars.loads_before_sets, pace.hurry)
         wanted = points_wanted(self._sample, self._goal, standing, self.rounds.heavy_tailed, self._experiment.runs)
@@ -78,7 +81,17 @@ class Search:
         # A new set would only show again what the witnesses are about to explain.
         nearly_explained = pace.hurry >= GREAT_HURRY and all(split.is_last for split in splits)
         with_sets = not splits or nearly_explained or pace.overlaps or pace.is_closing
+        with_sets = with_sets or (pace.noisy and self._last_sets_were_quiet(standing))
         return [*splits, *self._stars.next(standing, loads, pace, with_sets=with_sets)], points
+
+    def _last_sets_were_quiet(self, standing: Standing) -> bool:
+        """Under noise there is nearly always some witness. If the sets are modest on average, more need not wait."""
+        if not self._last_sets:
+            return False
+        noise = standing.table.unit_noise.mean(axis=0)
+        excess = mean_of_known(np.array([reading.square - noise / reading.seeds for reading in self._last_sets]))
+        size = float(coarse((excess / standing.aim.min(axis=0)).max()))
+        return size + _DOUBT_OF_ONE_SET / len(self._last_sets) < _QUIET_SETS
 
     def _updated_trend(self, standing: Standing, segments: list[Segment]) -> Trend | None:
         """Without noise the splits find each cause, and slopes would add nothing."""
@@ -120,4 +133,6 @@ class Search:
         for segment in segments:
             self.readings.add(segment.reading)
             self._stars.isolated[segment.reading.units] |= len(segment.reading.units) == 1
+        if sets := [each.reading for each in segments if each.reading.planned and len(each.reading.units) > 1]:
+            self._last_sets = sets
         return segments

@@ -23,6 +23,7 @@ _SLOW_GROWTH = 6  # readings for each further round in a batch, where sets overl
 # Loads, as parts of V1.
 _SET_LOAD, _OVERLAPPING_SET_LOAD = 0.4, 0.6
 _LARGE_LOAD, _EXACT_LARGE_LOAD = 0.24, 0.4  # from which an isolated unit goes through the rounds by itself
+_FINAL_LARGE_LOAD = 0.1
 _ALWAYS_ALONE_LOAD = 1.2
 _TO_SINGLE_OUT = 20  # readings
 _PART_AT_LAST_CALL = 0.25
@@ -63,6 +64,7 @@ class Stars:
         # Under noise the splits may never reach a modest unit, but sets that are drawn anew single it out in time.
         singled_out = self.isolated | ((standing.table.counts >= _TO_SINGLE_OUT) & (not standing.exact))
         large = always_alone | (singled_out & (loads > least_load * (1 + noise)))
+        large |= pace.is_final & (loads > _FINAL_LARGE_LOAD)
         always_alone |= large & (loads > _ALWAYS_ALONE_LOAD)
 
         count = self._rounds_wanted(standing, large, pace)
