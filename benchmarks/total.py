@@ -108,12 +108,16 @@ def single_effects(jobs: int) -> None:
     rows = []
     for name in SHAPES | NARROW:
         found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, None).mean(axis=0)
-        row = [name, f"{found:.3f}, {wrong:.3f}", f"{runs:.0f}", "", ""]
+        row = [name, f"{found:.3f}, {wrong:.3f}", f"{runs:.0f}", "", "", "", ""]
+        if name in SHAPES:
+            found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, independent(DELTA1 / 2)).mean(axis=0)
+            row[3:5] = f"{found:.3f}, {wrong:.3f}", f"{runs:,.0f}"
         if name in ("U-shaped", "window of 20%", "interaction of two"):
             found, _, runs = _trials(_one_shape, 60, jobs, name, 2, _heavy).mean(axis=0)
-            row[3:] = f"{found:.2f}", f"{runs:,.0f}"
+            row[5:] = f"{found:.2f}", f"{runs:,.0f}"
         rows.append(row)
-    publish(PAGE, "single-effects", table(["", "No noise", "Runs", "Heavy noise, twice delta1", "Runs"], rows))
+    header = ["", "No noise", "Runs", "Noise", "Runs", "Heavy noise, twice delta1", "Runs"]
+    publish(PAGE, "single-effects", table(header, rows))
 
 
 def _mostly_shared(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
@@ -180,7 +184,7 @@ def run_counts(jobs: int) -> None:
         "Ordinary, 100 factors": (partial(_published, ORDINARY, 100, {}), 104),
         "Ordinary, 1,000 factors": (partial(_published, ORDINARY, 1_000, {}), 52),
         "With a tail": (partial(_published, ORDINARY, 100, {"tail": 0.1}), 52),
-        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 104),
+        "With noise": (partial(_published, ORDINARY, 100, {"noise": 0.2}), 208),
         "With failures": (_failing, 52),
         "With `fewer_batches`": (_hurried, 52),
         "Needles": (partial(_published, NEEDLES, 100, {}), 60),
@@ -195,8 +199,8 @@ def real_models(jobs: int) -> None:
         return
     folder = Path(os.environ["SIMSCREEN_CASES"])
     beds = {
-        "E. coli, one response": (partial(_real, folder / "ecoli", ["pep_mean"]), 40),
-        "E. coli, three": (partial(_real, folder / "ecoli", ["pep_mean", "fdp_peak", "glucose_used"]), 16),
+        "E. coli, one response": (partial(_real, folder / "ecoli", ["pep_mean"]), 100),
+        "E. coli, three": (partial(_real, folder / "ecoli", ["pep_mean", "fdp_peak", "glucose_used"]), 30),
         "Net3, 24 hours": (partial(_real, folder / "water_net3_24h", ["pressure"]), 30),
     }
     rows = [row for name, (trial, count) in beds.items() for row in _run_rows(name, trial, count, jobs)]
