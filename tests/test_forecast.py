@@ -48,6 +48,14 @@ def test_after_screening_the_range_is_narrower_and_holds_the_study(sd, keys):
     assert after.high / after.low < before.high / before.low
 
 
+def test_knowing_that_the_effects_are_straight_narrows_the_range():
+    study = study_of(1)
+    forecaster = forecaster_of(study)
+    overall, straight, bent = (forecaster.forecast(straight=known).runs for known in (None, True, False))
+    assert straight.high / straight.low < overall.high / overall.low
+    assert study.run("postscreen").stages.runs <= straight.high < bent.high
+
+
 def test_the_caps_hold():
     free = forecaster_of(study_of(3)).forecast()
     capped = forecaster_of(study_of(3, screening={"max_runs": 60})).forecast()

@@ -150,12 +150,14 @@ def _assumptions(study: Definition, forecaster: Forecaster, trial: Trial | None)
     else:
         few, many = (_span(forecaster.forecast(important=count).runs) for count in (counts.low, counts.high))
         yield f"{_span(counts)} important factors: {few} runs with {counts.low}, and {many} with {counts.high}"
-    yield "effects from straight and clear to bent and near the thresholds"
+    easy, hard = (_span(forecaster.forecast(straight=straight).runs) for straight in (True, False))
+    yield f"effects from straight and clear ({easy} runs) to bent and near the thresholds ({hard})"
     if forecaster.noise is None:
         yield "noise below delta1, which was not measured; more noise can take several times the runs"
     elif not study.deterministic:
         yield f"noise as at the trial point: a standard deviation of {2 * forecaster.noise:.2g} times delta1 - delta0"
-        yield "equal seeds cancel from none to nearly all of the noise, most likely over half"
+        easy, hard = (_span(forecaster.forecast(seeds_cancel=cancel).runs) for cancel in (True, False))
+        yield f"equal seeds cancel from nearly all of the noise ({easy} runs) to none ({hard}), most likely over half"
     if cap := study.config.screening.max_runs:
         yield f"at most {counted(cap, 'run')} for screening, by `max_runs`; only `budget` caps the whole study"
     if trial:

@@ -103,12 +103,21 @@ class Forecaster:
         runs = self.forecast(standing).runs
         return runs.low, runs.high
 
-    def forecast(self, standing: Standing | None = None, important: int | None = None) -> Forecast:
-        """With `important`, for just that number of important factors."""
+    def forecast(
+        self,
+        standing: Standing | None = None,
+        important: int | None = None,
+        *,
+        straight: bool | None = None,
+        seeds_cancel: bool | None = None,
+    ) -> Forecast:
+        """Each of the other arguments settles one unknown: the last two at its easiest or its hardest case."""
         standing = standing or self.start
         counts = self.important_factors(standing) if important is None else Range(important, important)
         tried = np.geomspace(counts.low + 1, counts.high + 1, _COUNTS_TRIED).round().astype(int) - 1
-        cases = itertools.starmap(_Case, itertools.product(tried.tolist(), self._difficulties, self._noises))
+        difficulties = _end_of(self._difficulties, lowest=straight)
+        noises = _end_of(self._noises, lowest=seeds_cancel)
+        cases = itertools.starmap(_Case, itertools.product(tried.tolist(), difficulties, noises))
         by_stage = np.array([self._runs_by_stage(case, standing) for case in cases])
         totals = self._runs_of_finished + by_stage.sum(axis=1)
         finished = self._results.costs.get("screening")
@@ -276,6 +285,12 @@ def composite_points(factors: int, lean: bool) -> int:
     interactions = math.comb(factors, 2) if factors <= INTERACTION_FACTORS else 0
     terms = 1 + 2 * factors + interactions
     return terms + max(terms // 10, 5)
+
+
+def _end_of(cases: tuple[float, ...], *, lowest: bool | None) -> tuple[float, ...]:
+    if lowest is None:
+        return cases
+    return (min(cases) if lowest else max(cases),)
 
 
 def _range(runs: np.ndarray, cap: float) -> Range:
