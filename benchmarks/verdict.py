@@ -52,6 +52,7 @@ class Setting:
 
 SETTINGS = {
     "100 factors, no noise": Setting(100, None),
+    "100 factors, noise of sd 1": Setting(100, normal(1)),
     "100 factors, noise of sd 2": Setting(100, normal(2)),
     "100 factors, noise of sd 5": Setting(100, normal(5), missed_trials=2 * MISSED_TRIALS),
     "100 factors, skewed noise of sd 5": Setting(100, skewed),

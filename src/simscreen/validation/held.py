@@ -39,6 +39,7 @@ _CONFIDENCE = 0.95
 _POOR_R2 = 0.8
 _GOOD_R2 = 0.9
 _MISS_RATE = 0.025  # the chance, at each look, of clearing a factor of twice delta1
+_CLOSE_CALL = 0.07  # the same chance, up to which a third seed often saves the search
 # The total variance of a uniform factor is its influence squared over 3. In units of delta1 squared:
 _AT_DELTA1 = 1 / 3
 _AT_TWICE_DELTA1 = 4 / 3
@@ -99,7 +100,10 @@ class Pairs:
     def are_drowned_in_noise(self) -> bool:
         """Whether further seeds could still settle the question."""
         is_settled = not self.are_enough or self.rule_out_a_large_miss or self.show_a_loss
-        return not is_settled and self.loss.noise > _AT_TWICE_DELTA1 / 8
+        if is_settled:
+            return False
+        is_close = self.loss.seeds == _FIRST_SEEDS and self.loss.chance_of_so_little(_AT_TWICE_DELTA1) <= _CLOSE_CALL
+        return self.loss.noise > _AT_TWICE_DELTA1 / (50 if is_close else 8)
 
 
 @dataclass(frozen=True)
