@@ -14,8 +14,8 @@ from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
 
 _CROWD = 4  # large units
 _LARGE_SHARE = 0.05
-_LOWERED = 0.78  # for shares
-_LOWEST = 0.62  # for deltas that are large beside the variance seen so far
+_SHARES_LOWERED, _DELTAS_LOWERED = 0.78, 0.92
+_LOWEST = 0.45  # a further factor, for deltas that are large beside the variance seen so far
 
 
 def crowded_responses(table: Table, spread: Spread, limits: Limits) -> np.ndarray:
@@ -31,5 +31,5 @@ def limits_in_crowd(limits: Limits, goal: Goal, spread: Spread, crowded: np.ndar
     """`limits` must be without an allowance for the error in Var(m)."""
     of_shares = spread.steady_variance / np.maximum(spread.variance, 1e-100)
     of_deltas = np.clip(_LARGE_SHARE * spread.steady_variance / limits.high, _LOWEST, 1)
-    factor = np.where(crowded, np.where(goal.as_share, _LOWERED * of_shares, of_deltas), 1)
+    factor = np.where(crowded, np.where(goal.as_share, _SHARES_LOWERED * of_shares, _DELTAS_LOWERED * of_deltas), 1)
     return Limits(factor * limits.low, factor * limits.high)
