@@ -6,7 +6,7 @@ from dataclasses import dataclass
 PATIENCE = 13  # batches, after which the trade begins
 GREAT_HURRY = 3
 _MOST_HURRY = 5
-_LAST_CALL, _NOISY_CLOSING, _CLOSING = 24, 26, 27  # batches. A search should end within 30
+_LAST_CALL, _CLOSING, _FINAL = 24, 26, 27  # batches. A search should end within 30
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class Pace:
     @property
     def is_closing(self) -> bool:
         """From now on it is asked for all of them, and nothing waits for anything else."""
-        return self.batches >= (_NOISY_CLOSING if self.noisy else _CLOSING)
+        return self.batches >= _CLOSING
 
     @property
     def is_final(self) -> bool:
         """Under noise only fresh readings can keep a unit, and no batches are left to find it by splits."""
-        return self.noisy and self.batches >= _CLOSING
+        return self.noisy and self.batches >= _FINAL
