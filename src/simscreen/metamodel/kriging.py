@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
-from simscreen.metamodel.likelihood import at_bounds, inner_mean, tuned_kernel
+from simscreen.metamodel.likelihood import Kernel, at_bounds, inner_mean, tuned_kernel
 from simscreen.randomness import Random
 from simscreen.records import Array, Number
 
@@ -16,6 +17,7 @@ _TUNING_POINTS = 200  # each step of tuning is cubic in the points; the final fi
 _MOST_FAST_TUNING_POINTS = 300
 _FEWEST_TUNING_POINTS = 3
 _TUNING_STEPS = 60
+_COVARIANCES_AT_ONCE = 2**16  # so that they stay in the processor's cache
 _MOST_FACTORS_FOR_SECOND_START = 10
 
 
@@ -98,7 +100,12 @@ class Kriging:
 
     def mean(self, points: np.ndarray) -> np.ndarray:
         """level + k(x)' K^-1 (y - level)"""
-        return self._level + self._scale * self._fitted.predict(points)
+        if self.level is None:  # edition 1, whose best settings, and so its runs, depend on scikit-learn's rounding
+            return self._level + self._scale * self._fitted.predict(points)
+        kernel = Kernel(self.signal_variance, self.length_scales, np.empty(0))
+        parts = np.array_split(points, 1 + len(points) * len(self.points) // _COVARIANCES_AT_ONCE)
+        standardised = [kernel.signal(part, self.points) @ self._fitted.alpha_ for part in parts]
+        return self._level + self._scale * np.concatenate(standardised)
 
     def variance(self, points: np.ndarray) -> np.ndarray:
         """var(y) (signal_variance + nugget - k(x)' K^-1 k(x))"""
@@ -115,10 +122,8 @@ class Kriging:
         ----------
         Dubrule, O. (1983). Cross validation of kriging in a unique neighborhood. Mathematical Geology 15(6), 687-699.
         """
-        from scipy.linalg import cho_solve
-
-        precision = cho_solve((self._fitted.L_, True), np.eye(len(y)))
-        return precision @ (y - self._level) / precision.diagonal()
+        inverse_root, _ = lapack.dtrtri(self._fitted.L_, lower=True)  # K = L L'
+        return inverse_root.T @ (inverse_root @ (y - self._level)) / (inverse_root**2).sum(axis=0)
 
 
 def _regressor(noise: np.ndarray, lengths: np.ndarray, variance: float, nugget: float, *, tune: bool) -> Any:
