@@ -18,7 +18,7 @@ from simscreen.metamodel.training import MOST_POINTS, Training, is_among
 
 _POINTS_PER_FACTOR = 8
 _FIRST_BATCH = (16, 32)
-_LARGEST_BATCH = 256
+_LARGEST_BATCH = 384
 _CANDIDATES = 512
 _LEAST_PROGRESS = 0.9  # of the mean squared error, each time that the runs double
 _STEERING_SCORES = 3
