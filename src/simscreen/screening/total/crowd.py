@@ -20,7 +20,7 @@ _LOWEST = 0.45  # a further factor, for deltas that are large beside the varianc
 
 def crowded_responses(table: Table, spread: Spread, limits: Limits) -> np.ndarray:
     """The readings must be free of noise."""
-    least = np.minimum(limits.high, _LARGE_SHARE * np.minimum(spread.variance, spread.steady_variance))
+    least = np.minimum(limits.high, _LARGE_SHARE * spread.lesser_variance)
     times_large = (table.alone[..., None] & (table.square > WITNESS * least)).sum(axis=0)
     large = (table.own_mean > least) & (times_large > 1)
     heavy_tailed = table.weighted.any() & (coarse(spread.kurtosis) > HEAVY_KURTOSIS)

@@ -12,12 +12,12 @@ from simscreen.screening.total.limits import limits_of
 from simscreen.screening.total.procedure import Procedure
 from simscreen.screening.total.readings import STRATIFIED
 from simscreen.screening.total.refine import from_surface, of_series, variance_of_mean
+from simscreen.screening.total.slopes import ON_A_LINE
 
 STRAIGHT = 0.1  # of the total variance: what a line may leave, for a unit to be called straight
 _SHAPE = 0.4  # of the gamma distribution of one reading; a normal D has 0.5
 _HEAVY_SHAPE = 0.15  # the same, where the response has heavy tails
 _OWN_WEIGHT, _OWN_WEIGHT_IF_STRAIGHT = 0.2, 0.4
-_EXACT = 0.003  # of the total variance, left by a line
 _ROOM = 1.4  # times a surface's estimate, which an interval reaches on each side
 
 
@@ -133,7 +133,7 @@ def _refined(procedure: Procedure, total: Interval, share: Interval, straight: n
         if fit := from_surface(procedure, int(response), total.value[:, response]):
             totals[:, response], whole[response] = fit
     # On few points a surface can give one unit's changes to another, so the unit's own readings keep a say.
-    exact = procedure.search.standing.slopes.remainder <= _EXACT * total.value
+    exact = procedure.search.standing.slopes.remainder <= ON_A_LINE * total.value
     own_weight = np.select([straight & exact, straight], [1, _OWN_WEIGHT_IF_STRAIGHT], _OWN_WEIGHT)
     totals = (1 - own_weight) * totals + own_weight * total.value
     shares = np.where(np.isnan(totals), total.value, totals) / whole

@@ -24,7 +24,7 @@ from simscreen.screening.total.lines import Lines
 from simscreen.screening.total.readings import Readings, Table
 from simscreen.screening.total.rules import CLOSE, CROWD, EXACT, LEAST_TO_DROP, LEAST_TO_KEEP, NOISY, Rules
 from simscreen.screening.total.sample import Spread
-from simscreen.screening.total.slopes import Slopes, fit_slopes
+from simscreen.screening.total.slopes import ON_A_LINE, Slopes, fit_slopes
 from simscreen.screening.total.tails import Tails, tails_of_outputs, with_spikes
 
 _TO_MEASURE = 8  # readings of a kept unit that is bent
@@ -35,7 +35,7 @@ _DROP_FACTOR_IF_SILENT = 2.0
 _BEYOND_NOISE = 8  # times that of a reading
 _LEEWAY, _QUICK_LEEWAY = 1.0, 0.7  # of evidence
 _QUICK_WARINESS = 0.2
-_BENT, _ON_A_LINE = 0.4, 0.003  # of the total variance, left by a line
+_BENT = 0.4  # of the total variance, left by a line
 _CLOSE_RATIO, _FAR_APART = 0.3, 0.35  # of V0 to V1
 _LONG_OPEN = 13  # fresh readings
 _WELL_ABOVE = 1.4  # times V0, which may be an estimate
@@ -76,7 +76,7 @@ class Standing:
         As unit x response: the likely number of further readings, and that after which the test's boundaries meet.
         Both are 0 once nothing is left to learn.
     crowded
-        The responses for whose sake the limits were lowered.
+        The responses on which a crowd acts; see `crowd`.
     exact
         Whether the readings are next to free of noise, and the limits far apart.
     """
@@ -256,7 +256,7 @@ class _Tests:
     def _least_to_keep(self) -> np.ndarray:
         """Three readings that lie on a line leave nothing to learn."""
         slopes = self._slopes
-        on_a_line = slopes.remainder + slopes.noise <= _ON_A_LINE * slopes.total
+        on_a_line = slopes.remainder + slopes.noise <= ON_A_LINE * slopes.total
         return np.asarray(np.minimum(self._rules.least_to_keep, LEAST_TO_KEEP - on_a_line))
 
     @cached_property

@@ -40,7 +40,7 @@ class Focus:
         means = np.array([point.outputs.mean(axis=0) for point in self.points])
         self._median = np.nanmedian(np.where(np.isnan(means).all(axis=0), 0, means), axis=0)
         spread = sample.spread
-        self._variance = np.maximum(np.minimum(spread.variance, spread.steady_variance)[responses], 1e-100)
+        self._variance = np.maximum(spread.lesser_variance[responses], 1e-100)
         noise = float((spread.effective_noise[responses] / self._variance).max())
         self._floor = _DENSITY_FLOOR + min(_FLOOR_PER_NOISE * noise, 1.0)
         self._ceiling = np.inf

@@ -77,6 +77,11 @@ class Spread:
         return np.where(self.seeds_cancel_noise, self.paired_noise, self.noise)
 
     @property
+    def lesser_variance(self) -> np.ndarray:
+        """Var(m), unless one extreme point inflates it."""
+        return np.asarray(np.minimum(self.variance, self.steady_variance))
+
+    @property
     def compare_in_pairs(self) -> bool:
         """Whether single points would suffer noise that the two ends of a pair share."""
         return bool((self.seeds_cancel_noise & (self.noise > 0)).any())

@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 from simscreen.screening.total.arrays import count_known, mean_of_known
 from simscreen.screening.total.readings import STRATIFIED, Readings, Table
 
+ON_A_LINE = 0.003  # of the total variance: what a line may leave of changes that count as exactly straight
+
 
 @dataclass(frozen=True)
 class Slopes:
