@@ -209,6 +209,16 @@ def test_shrunk_slopes_beat_their_estimates_and_know_their_error():
     assert variance.mean() == pytest.approx(error, rel=0.15)
 
 
+def test_a_dropped_factor_gets_no_slope_that_is_vaguer_than_its_bound():
+    def mean(x):
+        return 2 * x[:, 0] + 9 * x[:, 1] ** 2 + 4 * x[:, 2] * x[:, 3]
+
+    findings = screen_known(model_of(mean, 40, 10.0, independent(0.4)), 0, as_shares=False)[0].findings
+    dropped = findings.status == Status.UNIMPORTANT
+    assert dropped.sum() == 36
+    assert ((findings.ci_high - findings.ci_low)[dropped] <= 2.001 * findings.influence_high[dropped]).all()
+
+
 def test_one_wild_run_does_not_make_independent_noise_look_shared():
     simulator = KnownSimulator(model_of(lambda x: x[:, 0], 3, noise=independent(0.1)), 0)
     experiment = Experiment(simulator, space_of(unsigned(3)), np.zeros(1, dtype=int), Stream.SCREENING)

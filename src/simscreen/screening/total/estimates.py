@@ -91,7 +91,7 @@ def sizes_of(procedure: Procedure, tail: float) -> Sizes:
     steepest = np.sqrt(total.high / variance)  # no slope exceeds the influence
     unsigned = Interval(np.where(steepest == 0, 0.0, np.nan), -steepest, steepest)
     effect = Interval(slope, slope - margin, slope + margin).where(np.isfinite(margin), unsigned)
-    effect = unsigned.where((procedure.status == Status.UNDECIDED) & (margin > steepest), effect)
+    effect = unsigned.where((procedure.status != Status.IMPORTANT) & (margin > steepest), effect)
     has_line = straight & (procedure.status == Status.IMPORTANT) & np.isfinite(margin)
     whole, error = variance_of_mean(
         procedure, np.where(has_line, slope, 0), np.where(has_line, margin / -ndtri(tail), 0)
