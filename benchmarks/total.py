@@ -100,6 +100,10 @@ def _one_shape(name: str, times: float, noise: Noise | None, seed: int) -> tuple
     return found, wrong, answer.runs
 
 
+def _mild(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
+    return np.asarray(DELTA1 / 2 * of_run)
+
+
 def _heavy(points: np.ndarray, of_run: np.ndarray, of_seed: np.ndarray) -> np.ndarray:
     return np.asarray(1.5 * DELTA1 * of_run)
 
@@ -110,7 +114,7 @@ def single_effects(jobs: int) -> None:
         found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, None).mean(axis=0)
         row = [name, f"{found:.3f}, {wrong:.3f}", f"{runs:.0f}", "", "", "", ""]
         if name in SHAPES:
-            found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, independent(DELTA1 / 2)).mean(axis=0)
+            found, wrong, runs = _trials(_one_shape, 250, jobs, name, 1, _mild).mean(axis=0)
             row[3:5] = f"{found:.3f}, {wrong:.3f}", f"{runs:,.0f}"
         if name in ("U-shaped", "window of 20%", "interaction of two"):
             found, _, runs = _trials(_one_shape, 60, jobs, name, 2, _heavy).mean(axis=0)
