@@ -53,5 +53,5 @@ _USUAL = Splitting(WITNESS, 0.4)
 # CLOSE is for limits that are close together, without noise.
 CLOSE = Rules(2.2, 1.2, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(0.75, 0.6, 8.25))
 NOISY = replace(CLOSE, drop_factor=3.7, quick_factor=1.4)
-EXACT = Rules(2.65, 1.7, 0.2, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(1.0, 0.8))
+EXACT = Rules(2.65, 1.7, 0.6, LEAST_TO_DROP, LEAST_TO_KEEP, early=_USUAL, late=Splitting(1.0, 0.8))
 CROWD = Rules(2.7, 1.9, 0.0, 13, 2, early=Splitting(1.0, 0.9), late=Splitting(1.0, 0.9))
