@@ -14,6 +14,7 @@ from simscreen.screening.total.sample import HEAVY_KURTOSIS, Spread
 
 _CROWD = 4  # large units
 _LARGE_SHARE = 0.05
+_LEAST_VARIANCE = 2.5  # times V1. Below it, units that are large beside the variance may yet be negligible
 _SHARES_LOWERED, _DELTAS_LOWERED = 0.78, 0.92
 _LOWEST = 0.45  # a further factor, for deltas that are large beside the variance seen so far
 
@@ -24,7 +25,8 @@ def crowded_responses(table: Table, spread: Spread, limits: Limits) -> np.ndarra
     times_large = (table.alone[..., None] & (table.square > WITNESS * least)).sum(axis=0)
     large = (table.own_mean > least) & (times_large > 1)
     heavy_tailed = table.weighted.any() & (coarse(spread.kurtosis) > HEAVY_KURTOSIS)
-    return np.asarray(heavy_tailed & (large.sum(axis=0) >= _CROWD))
+    varies_enough = coarse(spread.variance / limits.high.min(axis=0)) > _LEAST_VARIANCE
+    return np.asarray(heavy_tailed & varies_enough & (large.sum(axis=0) >= _CROWD))
 
 
 def limits_in_crowd(limits: Limits, goal: Goal, spread: Spread, crowded: np.ndarray) -> Limits:
