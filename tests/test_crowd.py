@@ -77,3 +77,12 @@ def test_a_large_crowd_gets_no_pass_and_a_composite_design_without_interactions(
     assert result.verdict != "pass"
     assert "logarithm" in " ".join(result.stages.screening.findings.doubts)
     assert 1 + 2 * count < result.stages.validation.test1.ccd_points < 3 * count
+
+
+def test_spiky_factors_at_delta0_do_not_make_a_crowd():
+    def mean(points):
+        return np.sqrt(27 * 0.05) * points[:, :3].prod(axis=1) + np.sqrt(27 * 0.01) * points[:, 3:6].prod(axis=1)
+
+    model = KnownModel(mean, np.zeros((30, 1)), np.ones(1))
+    answers = [screen_known(model, seed, as_shares=False)[0] for seed in range(20)]
+    assert not any(answer.findings.details.crowded for answer in answers)
