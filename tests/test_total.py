@@ -296,6 +296,15 @@ def test_a_search_among_some_factors_lets_the_others_vary():
     assert np.flatnonzero(findings.factor_status == Status.UNDECIDED).tolist() == [3, 10]
 
 
+def test_noise_that_follows_only_the_background_cancels_within_a_pair():
+    model = model_of(lambda points: points[:, 1], 4, noise=lambda points, of_run, of_seed: points[:, 0] * of_seed)
+    space = space_of(unsigned(4), np.array([1, 2, 3]))
+    experiment = Experiment(KnownSimulator(model, 0), space, np.zeros(1, dtype=int), Stream.AUDIT)
+    sample = Sample(experiment)
+    sample.run(experiment.new_pairs(10), 2)
+    assert sample.spread.paired_noise[0] < 1e-12 * sample.spread.noise[0]
+
+
 @pytest.mark.parametrize("noise", [None, independent(0.2)])
 def test_groups_series_and_failed_runs(noise):
     """Units of three factors. A series of four values, and a number that fails in a fifth of the box."""

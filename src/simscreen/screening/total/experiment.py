@@ -8,7 +8,7 @@ import numpy as np
 from simscreen.randomness import Random
 from simscreen.screening.findings import ROUNDING
 from simscreen.screening.total.arrays import coarse
-from simscreen.screening.total.space import Space
+from simscreen.screening.total.space import BACKGROUND, Space
 from simscreen.simulation.seam import BudgetExhausted, Request, Simulator, Stream, View
 
 BLOCK = 10  # pairs that are stratified together
@@ -91,10 +91,16 @@ class Experiment:
         return pair
 
     def ends(self, pair: int) -> np.ndarray:
-        """The start and the end of a pair, as uniform numbers."""
+        """The start and the end of a pair, as uniform numbers.
+
+        No reading moves the background, so it is the same at both ends. A pair then shows the noise of a reading.
+        """
         block, place = divmod(pair, BLOCK)
         while len(self._blocks) <= block:
-            self._blocks.append(stratified_pairs(self.rng, self.factors))
+            pairs = stratified_pairs(self.rng, self.factors)
+            background = self.space.unit_of_factor == BACKGROUND
+            pairs[:, 1, background] = pairs[:, 0, background]
+            self._blocks.append(pairs)
         return np.asarray(self._blocks[block][place])
 
     def coded_ends(self, pair: int) -> np.ndarray:

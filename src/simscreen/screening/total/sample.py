@@ -185,7 +185,7 @@ class Sample:
         paired_variance, paired_error = _mean_and_error(paired_squares - paired.noise / paired.seeds)
         # Noise may be far larger at one point than elsewhere, so compare the same runs.
         cancels = _seeds_cancel(self._moments([outputs for pair in pairs for outputs in pair]), paired)
-        from_pairs = cancels & (single.noise > paired_variance / 2) & (paired.degrees > 0)
+        from_pairs = cancels & (single.noise > paired_variance / 2) & (paired.degrees > 0) & self.covers_all_factors
         variance = np.where(from_pairs, paired_variance, variance)
         error = np.where(from_pairs, paired_error, error)
 
