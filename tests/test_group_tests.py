@@ -36,12 +36,26 @@ def called_important(test, mean, target, trials=1500):
     return count
 
 
-@pytest.mark.parametrize("test", [group_tests.sequential, group_tests.two_stage])
+@pytest.mark.parametrize(
+    "test", [group_tests.sequential, group_tests.sequential_with_two_variances, group_tests.two_stage]
+)
 @pytest.mark.parametrize(("alpha", "power"), [(0.05, 0.95), (0.2, 0.99), (0.05, 0.8)])
 def test_size_and_power(test, alpha, power):
     target = Target(2, 4, alpha, power, 5)
     assert called_important(test, 2, target) <= stats.binom.ppf(0.999, 1500, alpha)
     assert called_important(test, 4, target) >= stats.binom.ppf(0.001, 1500, power)
+
+
+def test_a_second_variance_shortens_close_calls_and_leaves_clear_ones_short():
+    target = Target(2, 4, 0.05, 0.99, 5)
+
+    def mean_replications(test, deviation):
+        samples = np.random.default_rng(3).normal(4, deviation, (200, 5_000))
+        return np.mean([test(Sample(draws), target).replications for draws in samples])
+
+    twice = group_tests.sequential_with_two_variances
+    assert mean_replications(twice, 4) < 0.8 * mean_replications(group_tests.sequential, 4)
+    assert mean_replications(twice, 0.2) == 5
 
 
 def test_fixed_is_the_paired_t_test():

@@ -41,6 +41,8 @@ class Edition:
     """Whether the best settings are searched for here, rather than by the installed version of SciPy."""
     seeds_by_position: bool = False
     """Whether a bifurcation's independent seeds follow from a level's position, rather than from its inputs' bits."""
+    measures_variance_twice: bool = False
+    """Whether a bifurcation's sequential test also uses the variance of twice its first replications."""
     breaks_ties_by_order: bool = False
     """Whether estimates that differ only by rounding rank in the order of the factors, and take one sign at zero."""
 
@@ -70,6 +72,7 @@ LATEST = Edition(
     own_trajectories=True,
     own_optimiser=True,
     seeds_by_position=True,
+    measures_variance_twice=True,
     breaks_ties_by_order=True,
 )
 EDITIONS = {edition.number: edition for edition in (FIRST, LATEST)}

@@ -16,6 +16,8 @@ from scipy.special import ndtri
 from simscreen.screening.bifurcation.sequential_constants import sequential_constants
 from simscreen.stats.student import t_critical
 
+_EARLY_PART = 0.25  # of each error rate
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -130,6 +132,23 @@ def sequential(sample: Sample, target: Target) -> Decision | int:
         return len(sample.differences) + 1
     first_exit = outside.argmax()
     return Decision(bool(sums[first_exit] > 0), int(counts[first_exit]))
+
+
+def sequential_with_two_variances(sample: Sample, target: Target) -> Decision | int:
+    """Two `sequential` tests side by side, with S from n0 and from 2 n0 replications. The first to end decides.
+
+    A variance from few replications needs a wide triangle, which makes close calls long. So the first test serves
+    the clear cases, and the second the rest. They divide each error rate between them, so by Bonferroni's inequality
+
+        P(wrong) <= P(the first is wrong) + P(the second is wrong) = rate / 4 + 3 rate / 4
+    """
+    count = len(sample.differences)
+    decisions = []
+    for n0, part in ((target.n0, _EARLY_PART), (2 * target.n0, 1 - _EARLY_PART)):
+        own_target = replace(target, n0=n0, alpha=part * target.alpha, power=1 - part * (1 - target.power))
+        if count >= n0 and isinstance(result := sequential(sample, own_target), Decision):
+            decisions.append(result)
+    return min(decisions, key=lambda decision: decision.replications) if decisions else count + 1
 
 
 def cheng(sample: Sample, target: Target) -> Decision | int:

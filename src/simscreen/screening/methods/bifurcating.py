@@ -10,6 +10,7 @@ from pydantic import Field
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
+from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import Replications
 from simscreen.screening.findings import Findings, Problem, Status
@@ -56,7 +57,7 @@ class MirrorOptions(BifurcationOptions):
 
 class NoisyOptions(BifurcationOptions):
     n0: Replications | None = None
-    """First replications of each group, and all of them under `test: fixed`. Default: 5."""
+    """First replications of each group, and all of them under `test: fixed`. Default: 5, and 10 for a second variance."""
 
 
 class ModifiedChengOptions(NoisyOptions):
@@ -100,7 +101,7 @@ class Bifurcation(Method):
         return 1
 
     @abstractmethod
-    def variant(self, deterministic: bool) -> "Variant":
+    def variant(self, deterministic: bool, edition: Edition) -> "Variant":
         """How the search tests a group."""
 
     def will_know_signs(self, factors: Factors) -> bool:
@@ -125,7 +126,8 @@ class Bifurcation(Method):
     def screen(self, problem: Problem, simulator: Simulator) -> Findings:
         from simscreen.screening.bifurcation.bifurcate import bifurcate
 
-        findings = bifurcate(problem, simulator, self.variant(simulator.deterministic), self.responses_together)
+        variant = self.variant(simulator.deterministic, problem.edition)
+        findings = bifurcate(problem, simulator, variant, self.responses_together)
         if not _mostly_signed(problem.factors):
             unsigned = counted(len(problem.factors.unsigned), "factor")
             findings.warnings.append(f"{unsigned} lack a sign and were tested one by one. `method: sparse` costs less.")
@@ -181,7 +183,7 @@ class SequentialBifurcation(Bifurcation):
             )
         super().check(factors, deterministic)
 
-    def variant(self, deterministic: bool) -> "Variant":
+    def variant(self, deterministic: bool, edition: Edition) -> "Variant":
         from simscreen.screening.bifurcation import group_tests, search
 
         return search.Variant(group_tests.above_delta0, self.mirrors, n0=1, largest_first=True)
@@ -224,7 +226,7 @@ class Cheng(NoisyBifurcation):
     name = "cheng"
     description = "sequential bifurcation under uncertainty (Cheng 1997)"
 
-    def variant(self, deterministic: bool) -> "Variant":
+    def variant(self, deterministic: bool, edition: Edition) -> "Variant":
         from simscreen.screening.bifurcation import group_tests, search
 
         if deterministic:
@@ -250,7 +252,7 @@ class ModifiedCheng(NoisyBifurcation):
     def mirrors(self) -> bool:
         return True
 
-    def variant(self, deterministic: bool) -> "Variant":
+    def variant(self, deterministic: bool, edition: Edition) -> "Variant":
         from simscreen.screening.bifurcation import group_tests, search
 
         if deterministic:
@@ -272,7 +274,7 @@ class ControlledBifurcation(NoisyBifurcation):
     def _promises_power(self) -> bool:
         return self.options.test != "fixed"
 
-    def variant(self, deterministic: bool) -> "Variant":
+    def variant(self, deterministic: bool, edition: Edition) -> "Variant":
         from simscreen.screening.bifurcation import group_tests, search
 
         if deterministic:
@@ -282,8 +284,17 @@ class ControlledBifurcation(NoisyBifurcation):
             "two-stage": group_tests.two_stage,
             "fixed": group_tests.fixed,
         }
+        test = tests[self.options.test]
+        if self._uses_two_variances(edition):
+            test = group_tests.sequential_with_two_variances
         shared = self._promises_power and self.options.power_scope == "factor"
-        return search.Variant(tests[self.options.test], self.mirrors, self.first_replications, shared_power=shared)
+        return search.Variant(test, self.mirrors, self.first_replications, shared_power=shared)
+
+    def _uses_two_variances(self, edition: Edition) -> bool:
+        """A given `n0`, or the power per step, asks for the test as it was published."""
+        options = self.options
+        is_default = options.test == "sequential" and options.power_scope == "factor" and options.n0 is None
+        return is_default and edition.measures_variance_twice
 
     def error_rates(self, deterministic: bool) -> str:
         if deterministic or not self._promises_power:
