@@ -209,8 +209,11 @@ class Forecaster:
         definition = self._definition
         important = max(case.important, 1)
         responses = len(definition.responses)
+        is_exact = definition.deterministic
         return method.estimated_runs(
-            Scenario(definition.factors, important, definition.deterministic, case.noise, case.difficulty, responses)
+            Scenario(
+                definition.factors, important, is_exact, case.noise, case.difficulty, responses, definition.edition
+            )
         )
 
     def _screening(self, case: _Case) -> float:

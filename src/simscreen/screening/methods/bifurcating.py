@@ -138,11 +138,12 @@ class Bifurcation(Method):
         searches = 1 if self.responses_together else math.sqrt(scenario.responses)  # they share their first levels
         levels = searches * scenario.halvings * scenario.between(0.8, 1.5)
         levels = min(levels + (0 if self.options.sign_pilot else unsigned), len(scenario.factors))
-        replications = 1.0
-        if not scenario.deterministic:
-            replications = self.first_replications + scenario.runs_for_noise * scenario.between(0.5, 0.7)
+        replications = 1.0 if scenario.deterministic else self.first_replications + self._further_replications(scenario)
         pilot = 2 * unsigned if self.options.sign_pilot else 0
         return pilot + levels * replications * (2 if self.mirrors or not scenario.deterministic else 1)
+
+    def _further_replications(self, scenario: Scenario) -> float:
+        return scenario.runs_for_noise * scenario.between(0.5, 0.7)
 
     def picture(self, answer: "Answer", response: int) -> Sketch | None:
         from simscreen.screening.pictures import tree
@@ -295,6 +296,13 @@ class ControlledBifurcation(NoisyBifurcation):
         options = self.options
         is_default = options.test == "sequential" and options.power_scope == "factor" and options.n0 is None
         return is_default and edition.measures_variance_twice
+
+    def _further_replications(self, scenario: Scenario) -> float:
+        """Once the second variance is known, a test goes on for under half as long."""
+        further = super()._further_replications(scenario)
+        if not self._uses_two_variances(scenario.edition):
+            return further
+        return min(further, self.first_replications + 0.42 * further)
 
     def error_rates(self, deterministic: bool) -> str:
         if deterministic or not self._promises_power:
