@@ -7,7 +7,7 @@ leaves out the cheapest twentieth and the dearest tenth. The rules of thumb rest
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -244,7 +244,8 @@ class Forecaster:
             return self._search(self._config.screening.create("sparse"), _Case(1, case.difficulty, case.noise))
         # It searches only if the held model leaves a doubt, and for longer after a method that sees less.
         part = max(case.difficulty - 0.5, 0) * (0.8 if self.method.sees_every_shape else 1.2)
-        return part * self._search(self._total, case)
+        # Its thresholds, delta1 and twice that, lie twice as far apart as screening's.
+        return part * self._search(self._total, replace(case, noise=case.noise / 2))
 
     @cached_property
     def _total(self) -> Method:

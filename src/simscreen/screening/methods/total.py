@@ -82,7 +82,7 @@ class Total(Method):
             return without_noise + 1.5 * scenario.runs_for_noise
         # Beyond a noise of delta1, only main effects are still sought at delta1, which costs little more.
         noise = scenario.noise if self.options.thorough else min(scenario.noise, 1)
-        by_noise = 1 + noise * max(noise, 1) * scenario.between(5, 8)
+        by_noise = 1 + noise * max(noise, 1) * scenario.between(10, 16)
         return without_noise * by_noise + scenario.runs_for_noise
 
     def error_rates(self, deterministic: bool) -> str:
