@@ -57,7 +57,7 @@ class MirrorOptions(BifurcationOptions):
 
 class NoisyOptions(BifurcationOptions):
     n0: Replications | None = None
-    """First replications of each group, and all of them under `test: fixed`. Default: 5, and 10 for a second variance."""
+    """First replications of each group, and all of them under `test: fixed`. Default: 5."""
 
 
 class ModifiedChengOptions(NoisyOptions):
