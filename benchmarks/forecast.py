@@ -16,7 +16,7 @@ def measure(seed: int) -> dict[str, object]:
     bed = RandomStudy.drawn(seed)
     study = bed.study()
     trial = try_model(study)
-    forecaster = study.forecaster(trial.feature, trial.outputs)
+    forecaster = study.forecaster(trial)
     runs = forecaster.forecast().runs
     true = study.run("postscreen").stages.runs
     noise = "none" if not bed.noise else "not measured" if forecaster.noise is None else "measured"

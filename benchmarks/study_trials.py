@@ -71,7 +71,7 @@ def forecast(subject: Subject, seed: int, **config: Any) -> list[int]:
     """The range of runs that `simscreen check` prints."""
     study = Study.of(subject.define(seed=seed, **config), None, quiet_seconds=None)
     first_runs = try_model(study)
-    runs = study.forecaster(first_runs.feature, first_runs.outputs).forecast().runs
+    runs = study.forecaster(first_runs).forecast().runs
     return [round(runs.low), round(runs.high)]
 
 

@@ -1,5 +1,7 @@
+import math
 import random
 import re
+import statistics
 
 import pytest
 from helpers import calls, edit_config, factor_frame, run_stages, write_study
@@ -24,7 +26,7 @@ def study_of(sd=0.0, factors=40, sign="", responses=THRESHOLDS, **config):
 
 def forecaster_of(study):
     trial = try_model(study)
-    return study.forecaster(trial.feature, trial.outputs)
+    return study.forecaster(trial)
 
 
 @pytest.mark.parametrize("designs", ["lean", "full"])
@@ -71,6 +73,22 @@ def test_the_noise_is_measured_against_the_thresholds(thresholds):
     assert loud.noise == pytest.approx(8 / 4, rel=0.5)
     assert loud.forecast().typical > 2 * quiet.forecast().typical
     assert loud.forecast().runs.low > quiet.forecast().runs.low  # a straight model stays cheap
+
+
+def test_with_shares_the_first_batch_of_total_measures_the_noise():
+    gap = math.sqrt(6**2 + 5**2 + 7**2 + 8**2) * (math.sqrt(0.05) - math.sqrt(0.01))
+    for sd in (0.2, 3):
+        noises = [forecaster_of(study_of(sd, responses=["y"], seed=seed)).inner_noise for seed in range(9)]
+        assert statistics.median(noises) == pytest.approx(sd / (2 * gap), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"budget": 30}, {"screening": {"max_runs": 8}}, {"screening": {"method": "sparse"}}]
+)
+def test_a_trial_with_shares_makes_only_runs_that_the_study_needs(keys):
+    tried, untried = (study_of(0.2, responses=["y"], **keys) for _ in range(2))
+    assert try_model(tried).runs == (2 if keys else 18)
+    assert tried.run("screen").runs == untried.run("screen").runs
 
 
 def test_a_study_that_outruns_its_forecast_gets_a_higher_one():

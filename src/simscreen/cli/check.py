@@ -7,9 +7,9 @@ import numpy as np
 
 from simscreen.config.definition import Definition
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
-from simscreen.study.forecast import Forecaster, Range
+from simscreen.study.forecast import Forecaster, Range, Trial
 from simscreen.study.study import Study
-from simscreen.study.trial import Trial, try_model
+from simscreen.study.trial import try_model
 from simscreen.validation.normality import not_repeated
 from simscreen.wording import counted, duration, listing, short
 
@@ -38,7 +38,7 @@ def check(config: Path) -> None:
         print(f"  {name}: {listing(given) or default}")
     trial = None if study.config.model.manual else _trial(runner, notes)
     stored = runner.read_finished_stages()
-    forecaster = runner.forecaster(trial.feature, trial.outputs) if trial else runner.forecaster()
+    forecaster = runner.forecaster(trial)
     if trial and forecaster.method.name != method.name:
         print(f"\nMethod: {forecaster.method.name} instead, since {method.name} cannot take {trial.feature}")
     _show_forecast(study, forecaster, stored, trial)
@@ -107,6 +107,8 @@ def _trial(runner: Study, notes: list[str]) -> Trial:
     print(f"  {duration(trial.seconds)} a run")
     if len(trial.outputs) > len(outputs):
         print(f"  {len(trial.outputs) - len(outputs)} more seeds measured the noise. The study uses all these runs.")
+    if trial.inner_runs:
+        print(f"  {trial.inner_runs} runs at random points measured the noise. The study uses all these runs.")
     if np.isnan(outputs).any():
         notes.append("A trial run failed, and `on_failure: continue` let it pass. Make sure that the model works.")
     elif study.deterministic:
@@ -125,7 +127,7 @@ def _show_forecast(study: Definition, forecaster: Forecaster, stored: int, trial
     if runs.low < forecast.typical < runs.high:
         print(f"  Typical: about {float(f'{forecast.typical:.2g}'):,.0f} runs")
     # A stored run that no finished stage has used may or may not be asked for.
-    sure_to_serve = max(forecaster.start.runs, len(trial.outputs) if trial else 0)
+    sure_to_serve = max(forecaster.start.runs, trial.runs if trial else 0)
     to_make = Range(max(runs.low - max(stored, sure_to_serve), 0), max(runs.high - sure_to_serve, 0))
     if stored:
         print(f"  Still to make: {_span(to_make)}, with {stored:,} stored")
@@ -152,7 +154,9 @@ def _assumptions(study: Definition, forecaster: Forecaster, trial: Trial | None)
         yield f"{_span(counts)} important factors: {few} runs with {counts.low}, and {many} with {counts.high}"
     easy, hard = (_span(forecaster.forecast(straight=straight).runs) for straight in (True, False))
     yield f"effects from straight and clear ({easy} runs) to bent and near the thresholds ({hard})"
-    if forecaster.noise is None:
+    if (noise := forecaster.inner_noise) is not None:
+        yield f"noise as in the trial runs: equal seeds leave {2 * noise:.2g} times the gap between the thresholds"
+    elif forecaster.noise is None:
         yield "noise below delta1, which was not measured; more noise can take several times the runs"
     elif not study.deterministic:
         yield f"noise as at the trial point: a standard deviation of {2 * forecaster.noise:.2g} times delta1 - delta0"

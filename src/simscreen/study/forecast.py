@@ -36,6 +36,7 @@ _DIFFICULTIES_WITH_FAILURES = (0.25, 0.5, 0.75, 1.0, 1.25)  # a model that fails
 # Of the noise's standard deviation, what a comparison of two runs under one seed may still suffer.
 # In the discrete-event models of the benchmarks, it is well under half.
 _NOISE_LEFT = (0.2, 0.3, 0.4, 0.55, 1.0)
+_PILOT_ERRORS = (0.6, 1.0, 1.5)  # the true noise over its estimate from eight points
 _UNKNOWN_NOISE = (0.1, 0.25, 0.5)  # in units of delta1
 _MOST_WITH_SHARES = 10  # important factors, for one response
 _MOST_PAIR_SEEDS = 25
@@ -60,6 +61,25 @@ class Forecast:
 
 
 @dataclass(frozen=True)
+class Trial:
+    """What a study's first runs showed.
+
+    `outputs` is seed x response at one point, `seconds` is per run, and `feature` is that of `feature_of_runs`.
+    `inner_noise` is as `Forecaster.noise`, but from random points, and only what shared seeds leave of it.
+    """
+
+    outputs: np.ndarray
+    seconds: float
+    feature: str | None
+    inner_noise: float | None = None
+    inner_runs: int = 0
+
+    @property
+    def runs(self) -> int:
+        return len(self.outputs) + self.inner_runs
+
+
+@dataclass(frozen=True)
 class _Case:
     important: int
     difficulty: float
@@ -67,14 +87,10 @@ class _Case:
 
 
 class Forecaster:
-    """For a study whose finished stages are `results`.
+    """For a study whose finished stages are `results`."""
 
-    `feature` and `trial` are what trial runs showed: that of `feature_of_runs`, and outputs as seed x response.
-    """
-
-    def __init__(
-        self, definition: Definition, results: Results, feature: str | None = None, trial: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, definition: Definition, results: Results, trial: Trial | None = None) -> None:
+        feature = trial.feature if trial else None
         self._definition = definition
         self._config = definition.config
         self._feature = feature or (FAILED_RUNS if definition.config.on_failure == "continue" else None)
@@ -161,11 +177,16 @@ class Forecaster:
             ratios.append(float(np.std(values / gap, ddof=1)) / 2)
         return max(ratios) if np.isfinite(ratios).all() else None
 
+    @property
+    def inner_noise(self) -> float | None:
+        """That of the trial, until screening has turned the shares into thresholds."""
+        return self._trial.inner_noise if self._trial and not self._results.screening else None
+
     def _replications(self, position: int, name: str) -> np.ndarray:
         normality = self._results.normality
         if normality and name in normality.responses:
             return np.asarray(normality.responses[name].values)
-        values = np.empty(0) if self._trial is None else self._trial[:, position]
+        values = np.empty(0) if self._trial is None else self._trial.outputs[:, position]
         return values[np.isfinite(values)]
 
     @property
@@ -174,6 +195,8 @@ class Forecaster:
 
     @property
     def _noises(self) -> tuple[float, ...]:
+        if self.inner_noise is not None:
+            return tuple(self.inner_noise * error for error in _PILOT_ERRORS)
         return _UNKNOWN_NOISE if self.noise is None else tuple({self.noise * left for left in _NOISE_LEFT})
 
     @property

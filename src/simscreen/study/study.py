@@ -23,7 +23,7 @@ from simscreen.simulation.seam import SeriesFound, Simulator
 from simscreen.study import failed_runs
 from simscreen.study.ask_tell import NoExecutor, RunFrames, RunsWanted, failed_rows, new_outcomes, rows_of_other_length
 from simscreen.study.digests import stage_digests
-from simscreen.study.forecast import Forecaster
+from simscreen.study.forecast import Forecaster, Trial
 from simscreen.study.layout import ResultsFolder, stamp_name
 from simscreen.study.located import Located
 from simscreen.study.matching import Ask, match_rows
@@ -35,7 +35,6 @@ from simscreen.study.targets import stage_of
 from simscreen.wording import counted
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
 
@@ -289,9 +288,9 @@ class Study:
                 write_archive(self.definition, self._folder)
         self._folder.stamp(target, self._digests)
 
-    def forecaster(self, feature: str | None = None, trial: "np.ndarray | None" = None) -> Forecaster:
+    def forecaster(self, trial: Trial | None = None) -> Forecaster:
         """From the stages that have ended, and what trial runs showed."""
-        return Forecaster(self.definition, self._results, feature, trial)
+        return Forecaster(self.definition, self._results, trial)
 
     def read_finished_stages(self) -> int:
         """Those that the folder has for today's config. Returns the number of stored runs, used or not."""

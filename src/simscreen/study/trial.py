@@ -1,11 +1,21 @@
 """A study's first runs, made early to see that its model works and what it will cost."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import replace
 
 import numpy as np
 
+from simscreen.inputs.sections import ResponseConfig
+from simscreen.screening.methods.total import Total
+from simscreen.screening.pilots.thresholds import as_shares
 from simscreen.screening.suitability import feature_of_runs
-from simscreen.study.forecast import FEWEST_FOR_NOISE, threshold_gap
+from simscreen.screening.total.experiment import Experiment
+from simscreen.screening.total.limits import reference_variance
+from simscreen.screening.total.pilot import FIRST_RUNS, first_spread
+from simscreen.screening.total.sample import CANCELLED
+from simscreen.screening.total.space import channels_of, space_of
+from simscreen.simulation.seam import Stream
+from simscreen.study.forecast import FEWEST_FOR_NOISE, Trial, threshold_gap
 from simscreen.study.study import Study
 from simscreen.validation.normality import level_zero, planned_replications
 
@@ -13,17 +23,13 @@ _SECONDS_FOR_NOISE = 20
 _MOST_RUNS = 16  # the check of the noise makes at least these, if it makes any
 
 
-@dataclass(frozen=True)
-class Trial:
-    """`outputs` is seed x response, `seconds` is per run, and `feature` is that of `feature_of_runs`."""
-
-    outputs: np.ndarray
-    seconds: float
-    feature: str | None
-
-
 def try_model(study: Study) -> Trial:
-    """Two runs of the normality check, and more of them if they are quick and can be set against thresholds."""
+    """Two runs of the normality check. If they are quick and noisy, more of the study's own runs measure the noise."""
+    trial = _at_one_point(study)
+    return _with_inner_noise(study, trial) if _needs_inner_runs(study, trial) else trial
+
+
+def _at_one_point(study: Study) -> Trial:
     definition = study.definition
     with study.session("normality", shown_as="trial") as session:
         simulator = session.simulator
@@ -35,12 +41,53 @@ def try_model(study: Study) -> Trial:
     return Trial(outputs, simulator.seconds / len(outputs), feature_of_runs(simulator, definition.responses))
 
 
+def _noise_is_worth_runs(study: Study, outputs: np.ndarray) -> bool:
+    """Under a budget, the study may never ask for those runs."""
+    definition = study.definition
+    may_have_noise = not definition.deterministic and (outputs[0] != outputs[-1]).any()
+    return bool(may_have_noise and not definition.config.budget and not np.isnan(outputs).any())
+
+
+def _has_thresholds(study: Study, outputs: np.ndarray) -> bool:
+    return all(map(threshold_gap, study.definition.config.responses.values(), outputs.T))
+
+
 def _runs_for_noise(study: Study, outputs: np.ndarray) -> int:
+    if not (_noise_is_worth_runs(study, outputs) and _has_thresholds(study, outputs)):
+        return 0
+    definition = study.definition
+    return min(planned_replications(definition.config.normality, definition.edition.designs == "lean"), _MOST_RUNS)
+
+
+def _needs_inner_runs(study: Study, trial: Trial) -> bool:
+    """One point cannot set the noise against shares of the variance. The first batch of `total` can."""
+    if not _noise_is_worth_runs(study, trial.outputs) or _has_thresholds(study, trial.outputs):
+        return False
+    is_quick = FIRST_RUNS * trial.seconds <= _SECONDS_FOR_NOISE
+    is_plain = not trial.feature and not study.definition.config.screening.max_runs
+    return is_quick and is_plain and study.forecaster(trial).method.name == Total.name
+
+
+def _with_inner_noise(study: Study, trial: Trial) -> Trial:
     definition = study.definition
     config = definition.config
-    has_thresholds = all(map(threshold_gap, config.responses.values(), outputs.T))
-    may_have_noise = not definition.deterministic and (outputs[0] != outputs[-1]).any()
-    # Under a budget, the normality check may be cut short or left out.
-    if config.budget or not (has_thresholds and may_have_noise) or np.isnan(outputs).any():
-        return 0
-    return min(planned_replications(config.normality, definition.edition.designs == "lean"), _MOST_RUNS)
+    space = space_of(definition.factors, by_group=config.screening.judges_groups)
+    with study.session("screening", shown_as="trial") as session:
+        channels = channels_of(session.simulator, len(config.responses))
+        experiment = Experiment(session.simulator, space, channels, Stream.SCREENING)
+        spread = first_spread(experiment)
+    seeds_help = spread.paired_noise < CANCELLED * spread.noise
+    noises = np.sqrt(np.where(seeds_help, spread.paired_noise, spread.noise)) * experiment.scale
+    deviations = np.sqrt(reference_variance(spread)) * experiment.scale
+    gaps = map(_gap, config.responses.values(), trial.outputs.T, deviations)
+    ratios = [float(noise / (2 * gap)) for noise, gap in zip(noises, gaps, strict=True) if gap > 0]
+    largest = max(filter(math.isfinite, ratios), default=None)
+    return replace(trial, inner_noise=largest, inner_runs=FIRST_RUNS)
+
+
+def _gap(response: ResponseConfig, outputs: np.ndarray, deviation: float) -> float:
+    """delta1 - delta0. Shares are taken of a response with this standard deviation."""
+    if gap := threshold_gap(response, outputs):
+        return gap
+    thresholds = as_shares(response).for_deviation(deviation)
+    return thresholds.delta1 - thresholds.delta0

@@ -214,7 +214,7 @@ def resolve_thresholds(
         delta0 = _in_units(config.delta0, pilot, response, name)
         delta1 = _in_units(config.delta1, pilot, response, name)
         if config.has_shares or (by_default and delta0 is None and delta1 is None):
-            shares = _as_shares(config)
+            shares = as_shares(config)
             return shares if measures_variance else shares.for_deviation(pilot.deviation(response))
         if delta0 is not None and delta1 is not None:
             in_percent = isinstance(config.delta0, str) or isinstance(config.delta1, str)
@@ -226,7 +226,7 @@ def resolve_thresholds(
         if open_ended and (delta0 is not None or has_budget):
             return Thresholds(0.0, np.inf, "upper bound")
         if not pilot.has_corners or simulator.series_lengths:  # only `delta0: 0` was given
-            return _as_shares(config)
+            return as_shares(config)
         proposal = pilot.proposal(response, name)
         return Thresholds(proposal / 2 if delta0 is None else delta0, proposal, "pilot")
 
@@ -237,7 +237,7 @@ def resolve_thresholds(
         except BudgetExhausted:
             thresholds = Thresholds(1.0, 2.0, "no runs")
         except _Constant as constant:
-            thresholds = _as_shares(config)
+            thresholds = as_shares(config)
             if not measures_variance:
                 sized = thresholds.for_deviation(constant.size)
                 thresholds = Thresholds(sized.delta0, sized.delta1, "constant")
@@ -250,7 +250,7 @@ def resolve_thresholds(
     return resolved
 
 
-def _as_shares(config: ResponseConfig) -> Thresholds:
+def as_shares(config: ResponseConfig) -> Thresholds:
     """A share that is left out is a fifth of, or five times, the other."""
     share0 = share_value(config.share0)
     share1 = share_value(config.share1)

@@ -6,9 +6,10 @@ from scipy.special import chdtr
 from simscreen.screening.total.arrays import coarse
 from simscreen.screening.total.experiment import Experiment
 from simscreen.screening.total.limits import Goal, noise_ratio
-from simscreen.screening.total.sample import CANCELLED, Point, Sample
+from simscreen.screening.total.sample import CANCELLED, Point, Sample, Spread
 
-_PAIRS_A_BATCH = 4
+_PAIRS_A_BATCH, _SEEDS = 4, 2
+FIRST_RUNS = 2 * _PAIRS_A_BATCH * _SEEDS
 _USUAL_MOST_POINTS, _MOST_POINTS = 24, 128
 # The confidence with which noise is called mild or heavy. To call heavy noise mild wastes thousands of runs.
 _SURELY_MILD, _SURELY_HEAVY, _LIKELY_HEAVY = 0.003, 0.98, 0.8
@@ -16,6 +17,13 @@ _OTHER_DEGREES = 60
 _UNCANCELLED = 0.4  # of the noise: shared seeds that leave more are unlikely to prove useful
 _FEWEST_EVENTS = 5
 _FEWEST_EVENT_RUNS, _MOST_EVENT_RUNS = 64, 300
+
+
+def first_spread(experiment: Experiment) -> Spread:
+    """From the first batch of the `Pilot`, for a forecast."""
+    sample = Sample(experiment)
+    sample.run(experiment.new_pairs(_PAIRS_A_BATCH), _SEEDS)
+    return sample.spread
 
 
 class Pilot:
@@ -46,7 +54,8 @@ class Pilot:
         return np.asarray(self._ratio(unexplained)[0] > 1)
 
     def _grow(self) -> None:
-        self.points += self._sample.run(self._experiment.new_pairs(max(_PAIRS_A_BATCH, len(self.points) // 4)), 2)
+        pairs = self._experiment.new_pairs(max(_PAIRS_A_BATCH, len(self.points) // 4))
+        self.points += self._sample.run(pairs, _SEEDS)
 
     def _looks_heavy(self) -> bool:
         spread = self._sample.spread
