@@ -16,8 +16,10 @@ from simscreen.validation.designs import Sizes
 THRESHOLDS = {"y": {"delta0": 2, "delta1": 4}}
 
 
-def study_of(sd=0.0, factors=40, sign="", responses=THRESHOLDS, **config):
+def study_of(sd=0.0, factors=40, sign="", responses=THRESHOLDS, made=None, **config):
     def model(x, seed):
+        if made is not None:
+            made.append(seed)
         noise = random.Random(f"{seed}{x}").gauss(0, sd)
         return 100 + 6 * x["x3"] + 5 * x["x7"] + 7 * x["x11"] + 8 * x["x12"] + noise
 
@@ -83,12 +85,15 @@ def test_with_shares_the_first_batch_of_total_measures_the_noise():
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"budget": 30}, {"screening": {"max_runs": 8}}, {"screening": {"method": "sparse"}}]
+    "keys", [{}, {"budget": 60}, {"screening": {"max_runs": 8}}, {"screening": {"method": "sparse"}}]
 )
 def test_a_trial_with_shares_makes_only_runs_that_the_study_needs(keys):
-    tried, untried = (study_of(0.2, responses=["y"], **keys) for _ in range(2))
-    assert try_model(tried).runs == (2 if keys else 18)
-    assert tried.run("screen").runs == untried.run("screen").runs
+    made = []
+    study = study_of(0.2, responses=["y"], made=made, **keys)
+    assert try_model(study).runs == len(made) == (2 if keys else 18)
+    needed = study_of(0.2, responses=["y"], **keys).run("screen").runs
+    study.run("screen")
+    assert len(made) == needed
 
 
 def test_a_study_that_outruns_its_forecast_gets_a_higher_one():
@@ -116,3 +121,23 @@ def test_check_uses_the_stored_runs_and_wastes_none(tmp_path, monkeypatch, capsy
     assert "- 2 important factors" in output
     edit_config(config, budget=100)
     assert "The budget is likely to end the study early" in checked()
+
+
+@pytest.mark.parametrize("keys", [{"budget": 30}, {"budget": 60}, {"budget": 70, "normality": {"replications": 0}}])
+def test_check_and_the_study_together_keep_to_the_budget(tmp_path, monkeypatch, keys):
+    monkeypatch.chdir(tmp_path)
+    config = write_study(tmp_path)
+    edit_config(config, **keys)
+    check(config)
+    assert Study.from_config(config).run("screen").runs == len(calls(tmp_path)) <= keys["budget"]
+
+
+def test_a_wide_range_says_how_to_narrow_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    config = write_study(tmp_path)
+    edit_config(config, screening={"method": "total"})
+    check(config)
+    assert "For a narrower range" in capsys.readouterr().out
+    run_stages(config, "screening")
+    check(config)
+    assert "For a narrower range" not in capsys.readouterr().out

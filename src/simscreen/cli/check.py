@@ -9,13 +9,14 @@ from simscreen.config.definition import Definition
 from simscreen.screening.bifurcation.levels import sort_into_input_groups
 from simscreen.study.forecast import Forecaster, Range, Trial
 from simscreen.study.study import Study
-from simscreen.study.trial import try_model
+from simscreen.study.trial import may_try, try_model
 from simscreen.validation.normality import not_repeated
 from simscreen.wording import counted, duration, listing, short
 
 _ROWS_SHOWN, _GROUPS_SHOWN = 200, 12
 _VALUES_SHOWN = 60  # characters
 _OWN_SECONDS = 10, 90  # to start the jobs, analyse, fit and draw
+_WIDE = 3  # the upper end of a range over its lower end
 _OPTIONAL_COLUMNS = ("values", "nominal", "distribution", "group", "format")
 
 
@@ -36,7 +37,9 @@ def check(config: Path) -> None:
             else "a pilot will propose thresholds"
         )
         print(f"  {name}: {listing(given) or default}")
-    trial = None if study.config.model.manual else _trial(runner, notes)
+    trial = _trial(runner, notes) if may_try(study) else None
+    if not (trial or study.config.model.manual):
+        notes.append("The model was not tried, since the `budget` has no runs for that.")
     stored = runner.read_finished_stages()
     forecaster = runner.forecaster(trial)
     if trial and forecaster.method.name != method.name:
@@ -143,6 +146,8 @@ def _show_forecast(study: Definition, forecaster: Forecaster, stored: int, trial
         print("It assumes:")
         for assumption in _assumptions(study, forecaster, trial):
             print(f"  - {assumption}")
+    if runs.high > _WIDE * runs.low and not forecaster.has_screened:
+        print("For a narrower range, run the target `screen` and check again. For a sure limit, set a `budget`.")
 
 
 def _assumptions(study: Definition, forecaster: Forecaster, trial: Trial | None) -> Iterator[str]:

@@ -107,6 +107,10 @@ class Forecaster:
         return choose_method(self._config.screening, study.factors, study.deterministic, study.edition, self._feature)
 
     @property
+    def has_screened(self) -> bool:
+        return self._results.screening is not None
+
+    @property
     def start(self) -> Standing:
         """Where the study stands before its next stage."""
         if answer := self._results.answer:
@@ -180,7 +184,7 @@ class Forecaster:
     @property
     def inner_noise(self) -> float | None:
         """That of the trial, until screening has turned the shares into thresholds."""
-        return self._trial.inner_noise if self._trial and not self._results.screening else None
+        return self._trial.inner_noise if self._trial and not self.has_screened else None
 
     def _replications(self, position: int, name: str) -> np.ndarray:
         normality = self._results.normality

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simscreen.config.definition import Definition
 from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.methods.total import Total
 from simscreen.screening.pilots.thresholds import as_shares
@@ -17,10 +18,20 @@ from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Stream
 from simscreen.study.forecast import FEWEST_FOR_NOISE, Trial, threshold_gap
 from simscreen.study.study import Study
-from simscreen.validation.normality import level_zero, planned_replications
+from simscreen.validation.normality import fits_in, level_zero, planned_replications
 
 _SECONDS_FOR_NOISE = 20
 _MOST_RUNS = 16  # the check of the noise makes at least these, if it makes any
+
+
+def may_try(definition: Definition) -> bool:
+    """Without the normality check, nothing would use the trial runs, and they would come on top of a budget."""
+    config = definition.config
+    if config.model.manual:
+        return False
+    if not config.budget:
+        return True
+    return config.normality.replications != 0 and fits_in(config.budget, definition.deterministic)
 
 
 def try_model(study: Study) -> Trial:
@@ -33,9 +44,10 @@ def _at_one_point(study: Study) -> Trial:
     definition = study.definition
     with study.session("normality", shown_as="trial") as session:
         simulator = session.simulator
-        count = min(2, definition.config.budget or 2)
-        (outputs,) = simulator.run(level_zero(definition.factors, count))
-        affordable = min(_SECONDS_FOR_NOISE * count / max(simulator.seconds, 1e-9), _runs_for_noise(study, outputs))
+        (outputs,) = simulator.run(level_zero(definition.factors, 2))
+        affordable = min(
+            _SECONDS_FOR_NOISE * len(outputs) / max(simulator.seconds, 1e-9), _runs_for_noise(study, outputs)
+        )
         if affordable >= FEWEST_FOR_NOISE:
             (outputs,) = simulator.run(level_zero(definition.factors, int(affordable)))
     return Trial(outputs, simulator.seconds / len(outputs), feature_of_runs(simulator, definition.responses))

@@ -26,6 +26,10 @@ def planned_replications(options: NormalityConfig, lean: bool) -> int:
     return _LEAN_REPLICATIONS if lean else _FULL_REPLICATIONS
 
 
+def fits_in(budget: float, deterministic: bool) -> bool:
+    return budget * _SHARE_OF_BUDGET >= (2 if deterministic else _FEWEST_VALUES)
+
+
 def level_zero(factors: Factors, replications: int) -> Request:
     """Each factor at the end that lowers the first response."""
     return replicated(factors.snap(-orientation_of(factors.signs)[None]), replications, Stream.NORMALITY)
@@ -48,10 +52,9 @@ def check_normality(
 
     if replications == 0:
         return Normality(skipped=True, reason="It was not asked for.", runs=simulator.runs)
-    affordable = simulator.remaining * _SHARE_OF_BUDGET
-    if affordable < (2 if simulator.deterministic else _FEWEST_VALUES):
+    if not fits_in(simulator.remaining, simulator.deterministic):
         return Normality(skipped=True, reason=NO_BUDGET, runs=simulator.runs)
-    replications = int(min(replications, affordable))
+    replications = int(min(replications, simulator.remaining * _SHARE_OF_BUDGET))
     point = _point_that_runs(factors, simulator)
     if point is None:
         return Normality(skipped=True, reason="The runs failed at each point that was tried.", runs=simulator.runs)
