@@ -272,7 +272,9 @@ class Forecaster:
         # It searches only if the held model leaves a doubt, and for longer after a method that sees less.
         part = max(case.difficulty - 0.5, 0) * (0.8 if self.method.sees_every_shape else 1.2)
         # Its thresholds, delta1 and twice that, lie twice as far apart as screening's.
-        return part * self._search(self._total, replace(case, noise=case.noise / 2))
+        search = self._search(self._total, replace(case, noise=case.noise / 2))
+        screening = self._results.costs.get("screening")  # it has met the noise and the bends of the whole box
+        return part * max(search, screening.runs if screening else 0)
 
     @cached_property
     def _total(self) -> Method:
