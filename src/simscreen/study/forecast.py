@@ -33,6 +33,8 @@ _COUNTS_TRIED = 7
 # From straight effects that lie far from the thresholds, to bends and many close calls.
 _DIFFICULTIES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _DIFFICULTIES_WITH_FAILURES = (0.25, 0.5, 0.75, 1.0, 1.25)  # a model that fails in places is seldom straight
+_DIFFICULTIES_WITH_A_TAIL = (*_DIFFICULTIES, 1.25)
+_MANY_FACTORS = 100
 # Of the noise's standard deviation, what a comparison of two runs under one seed may still suffer.
 # In the discrete-event models of the benchmarks, it is well under half.
 _NOISE_LEFT = (0.2, 0.3, 0.4, 0.55, 1.0)
@@ -195,7 +197,11 @@ class Forecaster:
 
     @property
     def _difficulties(self) -> tuple[float, ...]:
-        return _DIFFICULTIES_WITH_FAILURES if self._config.on_failure == "continue" else _DIFFICULTIES
+        if self._config.on_failure == "continue":
+            return _DIFFICULTIES_WITH_FAILURES
+        # Without noise, users set fine thresholds, and among many factors a long tail lies just below them.
+        is_large = self._definition.deterministic and len(self._definition.factors) > _MANY_FACTORS
+        return _DIFFICULTIES_WITH_A_TAIL if is_large and not self._has_only_shares else _DIFFICULTIES
 
     @property
     def _noises(self) -> tuple[float, ...]:
