@@ -175,11 +175,11 @@ MANY_FACTORS = Family("1,000 factors, 10 important, sd 5", partial(linear, 1_000
 MANY_IMPORTANT = Family("100 factors, 29 important, no noise", partial(linear, 100, np.linspace(4, 8, 29), 0, 0), 3)
 ORDINARY_FUNCTIONS = Family("13 ordinary functions, 100 factors", ordinary, len(ORDINARY))
 DEFAULT_STUDY = Family("The default study", lambda trial: example(SUPPLY_CHAIN, 100), 10, 20)
-CIRCUIT = Family("Amplifier", lambda trial: example(AMPLIFIER, 100), 2, 10)
-SHORT_WATER = Family("Water network, 3h", lambda trial: example(WATER_3H, 60), 1, 4)
-LONG_WATER = Family("Water network, 24h", lambda trial: example(WATER_24H, 60), 1, 4)
+CIRCUIT = Family("Amplifier", lambda trial: example(AMPLIFIER, 100), 5, 10)
+SHORT_WATER = Family("Water network, 3h", lambda trial: example(WATER_3H, 60), 5, 4)
+LONG_WATER = Family("Water network, 24h", lambda trial: example(WATER_24H, 60), 5, 4)
 # Its runs are too slow and too noisy for a test set that would tell metamodels apart.
-PRODUCTION_LINE = Family("Production line", lambda trial: example(LINE, 0), 1, 4)
+PRODUCTION_LINE = Family("Production line", lambda trial: example(LINE, 0), 3, 4)
 
 
 def ecoli_family(folder: Path) -> Family:
