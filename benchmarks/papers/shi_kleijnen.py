@@ -86,8 +86,8 @@ def saving(subject: int) -> list[str]:
             ]
             alone.append(sum(screen_bed(*single, method="msb", alpha=ALPHA / count)[0].runs for single in singles))
         else:
-            together.append(SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed)[0], signs=True, method="msb").runs)
-            alone.append(SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed)[0], signs=True, method="csbx").runs)
+            together.append(SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed), signs=True, method="msb").runs)
+            alone.append(SUPPLY_CHAIN.screen(SUPPLY_CHAIN.simulator(seed), signs=True, method="csbx").runs)
     name = f"Combination {subject}" if subject else "Our default study, against `csbx`, which shares stored runs"
     return [
         name,
