@@ -18,12 +18,14 @@ from simscreen.study.threads import use_one_thread
 
 DEFAULT, NO_SIGNS, FEWER_BATCHES = "defaults", "no signs", "`fewer_batches`"
 SPARSE, CSBX, MORRIS, EDITION_1 = "`sparse`", "CSB-X", "Morris + GP", "edition 1"
+CSBX_ONE_VARIANCE = "CSB-X, `n0: 5`"
 CONFIGS: dict[str, dict[str, Any]] = {
     DEFAULT: {},
     NO_SIGNS: {"told_signs": False, "screening": {"method": "total"}},
     FEWER_BATCHES: {"screening": {"fewer_batches": True}},
     SPARSE: {"screening": {"method": "sparse"}},
     CSBX: {"told_signs": True, "screening": {"method": "csbx", "power_scope": "factor"}},
+    CSBX_ONE_VARIANCE: {"told_signs": True, "screening": {"method": "csbx", "power_scope": "factor", "n0": 5}},
     EDITION_1: {"edition": 1},
 }
 UNCHANGING = {MORRIS, EDITION_1}
@@ -44,7 +46,7 @@ def plan(ecoli: Path) -> dict[Family, list[str]]:
     return {
         subjects.ORDINARY_FUNCTIONS: [DEFAULT, FEWER_BATCHES, MORRIS],
         subjects.NOISY: [DEFAULT, FEWER_BATCHES, MORRIS, CSBX, EDITION_1],
-        subjects.SHARED_NOISE: [DEFAULT, FEWER_BATCHES, SPARSE, MORRIS, CSBX, EDITION_1],
+        subjects.SHARED_NOISE: [DEFAULT, FEWER_BATCHES, SPARSE, MORRIS, CSBX, CSBX_ONE_VARIANCE, EDITION_1],
         subjects.MANY_FACTORS: [DEFAULT, FEWER_BATCHES, MORRIS, CSBX, EDITION_1],
         subjects.MANY_IMPORTANT: [DEFAULT, FEWER_BATCHES, MORRIS, CSBX],
         subjects.DEFAULT_STUDY: [DEFAULT, MORRIS, EDITION_1],
@@ -97,9 +99,8 @@ def main() -> None:
     in_order = {
         (family.name, method): kept[family.name, method] for family, method in pairs if (family.name, method) in kept
     }
-    publish_tables(
-        in_order, [DEFAULT, NO_SIGNS], [SPARSE, MORRIS, CSBX, EDITION_1], [DEFAULT, FEWER_BATCHES, NO_SIGNS, MORRIS]
-    )
+    rivals = [SPARSE, MORRIS, CSBX, CSBX_ONE_VARIANCE, EDITION_1]
+    publish_tables(in_order, [DEFAULT, NO_SIGNS], rivals, [DEFAULT, FEWER_BATCHES, NO_SIGNS, MORRIS])
     publish_headline(in_order, HEADLINE, DEFAULT, MORRIS)
 
 
