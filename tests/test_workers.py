@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import closing
 from dataclasses import replace
 
@@ -84,3 +85,12 @@ def test_the_next_study_removes_only_the_folders_of_processes_that_have_ended(tm
     replay.mkdir()
     new = scratch.new_folder()
     assert set(tmp_path.iterdir()) == {live, elsewhere, replay, new}
+
+
+def test_closing_leaves_no_thread_that_python_could_cut_short_at_exit(tmp_path, monkeypatch):
+    monkeypatch.setattr("simscreen.execution.isolation._TIDYING_SECONDS", 10)
+    before = set(threading.enumerate())
+    with closing(Workers(spec_of(write_study(tmp_path)), None)) as workers:
+        workers.run(CHUNK)
+        daemons = {thread for thread in threading.enumerate() if thread.daemon} - before
+    assert daemons and not any(thread.is_alive() for thread in daemons)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,6 +29,7 @@ _MOST_GROWTH = 300_000_000  # bytes that a worker may gain after its first chunk
 # How loky, a command and a command's shell each report SIGTERM.
 _SIGNS_OF_SIGTERM = ("SIGTERM", f"signal ({signal.strsignal(signal.SIGTERM)})", f"status {128 + signal.SIGTERM}")
 _SIGTERM_SECONDS = 2.0
+_TIDYING_SECONDS = 0.3
 
 
 class WorkersClosed(SimscreenError):
@@ -85,6 +87,14 @@ def _start_reaper(register: Path, folders: Sequence[Path]) -> subprocess.Popen[b
         stdout=subprocess.DEVNULL,
         start_new_session=True,
     )
+
+
+def _await_queue_threads() -> None:
+    """loky frees a pool's semaphores in a daemon thread, and warns of a leak if Python exits half way through that."""
+    deadline = time.monotonic() + _TIDYING_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(max(deadline - time.monotonic(), 0))
 
 
 class Workers:
@@ -169,3 +179,4 @@ class Workers:
         self._reaper.communicate()  # closes its input, and waits until it has ended the workers
         for process in self._idle:
             process.pool.shutdown(wait=False, kill_workers=True)
+        _await_queue_threads()
