@@ -3,9 +3,10 @@
 import random
 
 import pytest
-from helpers import factor_frame, summary
+from helpers import calls, factor_frame, run_stages, summary, write_study
 
 import simscreen
+from simscreen.config.definition import Definition
 from simscreen.study.reproduce import reproduce
 
 THRESHOLDS = {"y": {"delta0": 1, "delta1": 2}}
@@ -79,6 +80,15 @@ def test_a_study_that_runs_out_ends_in_a_report_that_says_so(tmp_path, budget, m
     assert "Not checked, for lack of runs" in (tmp_path / "s/report.html").read_text()
     assert str(simscreen.load(tmp_path / "s")).count("Raise `budget`") == str(result).count("Raise `budget`")
     assert reproduce(tmp_path / "s/archive.zip", tmp_path / "again").differences == []
+
+
+@pytest.mark.parametrize("budget", [4, 45, 100])
+def test_stages_that_read_each_other_from_files_agree_with_one_process(tmp_path, budget):
+    """The workflow's way. A design that the budget left empty must keep its axes."""
+    config = write_study(tmp_path, budget=budget, responses={"y": {"delta0": 2, "delta1": 4, "goal": "maximize"}})
+    staged = simscreen.load(run_stages(config))
+    assert staged.runs == len(calls(tmp_path)) <= budget
+    assert str(staged) == str(simscreen.Study.of(Definition.from_files([config]), None).run())
 
 
 def test_predict_does_not_call_an_undecided_factor_unimportant():

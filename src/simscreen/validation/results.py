@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
+import numpy as np
+
 from simscreen.records import Array, Number
 
 Verdict = Literal["pass", "caution", "reject"]
@@ -269,6 +271,10 @@ class SimulatedDesign:
     points: Array
     outputs: Array
 
+    def with_axes(self, factors: int, responses: int) -> "SimulatedDesign":
+        """A design without points has lost its other axes if it was read from JSON."""
+        return self if len(self.points) else SimulatedDesign(np.empty((0, factors)), np.empty((0, 1, responses)))
+
 
 @dataclass(frozen=True, eq=False)
 class Designs:
@@ -283,6 +289,12 @@ class Designs:
     lhs: SimulatedDesign
     centre_offset: Array
     held: SimulatedDesign | None = None
+
+    def with_axes(self, factors: int, responses: int) -> "Designs":
+        held = self.held and self.held.with_axes(factors, responses)
+        return Designs(
+            self.ccd.with_axes(factors, responses), self.lhs.with_axes(factors, responses), self.centre_offset, held
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -33,10 +33,9 @@ def run(definition: Definition, simulator: Simulator, answer: Answer, validation
 
     config = definition.config
     sizes = Sizes(config.validation, definition.edition, simulator.deterministic)
-    requests = requests_behind(validation.designs, answer, sizes, simulator) if simulator.series_lengths else {}
-    return postscreen(
-        answer, validation.designs, config.responses, config.postscreen, simulator, requests, definition.edition
-    )
+    designs = validation.designs.with_axes(len(answer.modelled), len(answer.responses))
+    requests = requests_behind(designs, answer, sizes, simulator) if simulator.series_lengths else {}
+    return postscreen(answer, designs, config.responses, config.postscreen, simulator, requests, definition.edition)
 
 
 def write(result: Postscreen, place: Place) -> None:
