@@ -10,12 +10,8 @@ from simscreen.inputs.sections import ResponseConfig
 from simscreen.screening.methods.total import Total
 from simscreen.screening.pilots.thresholds import as_shares
 from simscreen.screening.suitability import feature_of_runs
-from simscreen.screening.total.experiment import Experiment
-from simscreen.screening.total.limits import reference_variance
-from simscreen.screening.total.pilot import FIRST_RUNS, first_spread
-from simscreen.screening.total.sample import CANCELLED
-from simscreen.screening.total.space import channels_of, space_of
-from simscreen.simulation.seam import Stream
+from simscreen.screening.total.first_look import first_look
+from simscreen.screening.total.pilot import FIRST_RUNS
 from simscreen.study.forecast import FEWEST_FOR_NOISE, Trial, threshold_gap
 from simscreen.study.study import Study
 from simscreen.validation.normality import fits_in, level_zero, planned_replications
@@ -83,16 +79,11 @@ def _needs_inner_runs(study: Study, trial: Trial) -> bool:
 def _with_inner_noise(study: Study, trial: Trial) -> Trial:
     definition = study.definition
     config = definition.config
-    space = space_of(definition.factors, by_group=config.screening.judges_groups)
+    by_group = config.screening.judges_groups
     with study.session("screening", shown_as="trial") as session:
-        channels = channels_of(session.simulator, len(config.responses))
-        experiment = Experiment(session.simulator, space, channels, Stream.SCREENING)
-        spread = first_spread(experiment)
-    seeds_help = spread.paired_noise < CANCELLED * spread.noise
-    noises = np.sqrt(np.where(seeds_help, spread.paired_noise, spread.noise)) * experiment.scale
-    deviations = np.sqrt(reference_variance(spread)) * experiment.scale
-    gaps = map(_gap, config.responses.values(), trial.outputs.T, deviations)
-    ratios = [float(noise / (2 * gap)) for noise, gap in zip(noises, gaps, strict=True) if gap > 0]
+        look = first_look(definition.factors, len(config.responses), session.simulator, by_group=by_group)
+    gaps = map(_gap, config.responses.values(), trial.outputs.T, look.deviation)
+    ratios = [float(noise / (2 * gap)) for noise, gap in zip(look.noise, gaps, strict=True) if gap > 0]
     largest = max(filter(math.isfinite, ratios), default=None)
     return replace(trial, inner_noise=largest, inner_runs=FIRST_RUNS)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simscreen.inputs.factors import Factors
 from simscreen.screening.findings import Findings, Problem
 from simscreen.screening.regression.sparse import sparse
 from simscreen.screening.total.actions import probe_shapes
@@ -18,6 +19,11 @@ from simscreen.screening.total.space import channels_of, space_of
 from simscreen.simulation.seam import Simulator, Stream
 
 
+def screening_experiment(factors: Factors, responses: int, simulator: Simulator, *, by_group: bool) -> Experiment:
+    channels = channels_of(simulator, responses)
+    return Experiment(simulator, space_of(factors, by_group=by_group), channels, Stream.SCREENING)
+
+
 def screen_total(
     problem: Problem, simulator: Simulator, *, thorough: bool, fewer_batches: bool, by_group: bool = False
 ) -> Findings:
@@ -26,8 +32,7 @@ def screen_total(
     def at_corners(capped: Simulator, delta0: np.ndarray, delta1: np.ndarray) -> Findings:
         return sparse(replace(problem, delta0=delta0, delta1=delta1), capped)
 
-    channels = channels_of(simulator, len(problem.responses))
-    experiment = Experiment(simulator, space_of(problem.factors, by_group=by_group), channels, Stream.SCREENING)
+    experiment = screening_experiment(problem.factors, len(problem.responses), simulator, by_group=by_group)
     as_share = np.isnan(problem.delta1)
     goal = Goal(
         low=np.where(as_share, problem.share0, problem.delta0),
