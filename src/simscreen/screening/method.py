@@ -10,7 +10,7 @@ from pydantic import Field
 
 from simscreen.errors import SimscreenError
 from simscreen.inputs import limits
-from simscreen.inputs.editions import LATEST, Edition
+from simscreen.inputs.editions import Edition
 from simscreen.inputs.factors import Factors
 from simscreen.inputs.sections import ErrorRate, Section
 from simscreen.screening.findings import Details, Findings, Problem, Step
@@ -52,7 +52,7 @@ class Scenario:
     noise: float
     difficulty: float
     responses: int
-    edition: Edition = LATEST
+    edition: Edition
 
     @property
     def runs_for_noise(self) -> float:

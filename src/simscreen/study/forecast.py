@@ -240,14 +240,16 @@ class Forecaster:
 
     def _search(self, method: Method, case: _Case) -> float:
         definition = self._definition
-        important = max(case.important, 1)
-        responses = len(definition.responses)
-        is_exact = definition.deterministic
-        return method.estimated_runs(
-            Scenario(
-                definition.factors, important, is_exact, case.noise, case.difficulty, responses, definition.edition
-            )
+        scenario = Scenario(
+            factors=definition.factors,
+            important=max(case.important, 1),
+            deterministic=definition.deterministic,
+            noise=case.noise,
+            difficulty=case.difficulty,
+            responses=len(definition.responses),
+            edition=definition.edition,
         )
+        return method.estimated_runs(scenario)
 
     def _screening(self, case: _Case) -> float:
         runs = self._search(self.method, case)
